@@ -86,10 +86,18 @@ def _balance(logs: Array, row_of: Array, column_of: Array, rows: int, columns: i
 
 
 def _blocks(one: Array, other: Array, size: int) -> Array:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    """Each vertex's connected component, named by its least vertex, in the graph with edges from `one` to `other`.
 
-    return np.asarray(connected_components(coo_array((np.ones(len(one)), (one, other)), shape=(size, size)), False)[1])
+    Every round hangs each tree under the least of its neighbours, and flattens it; that takes a few rounds.
+    """
+    root = np.arange(size)
+    while len(one):
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while not np.array_equal(above := root[root], root):
+            root = above
+        apart = root[one] != root[other]
+        one, other = root[one[apart]], root[other[apart]]
+    return root
 
 
 def _medians(values: Array, groups: Array, count: int) -> Array:

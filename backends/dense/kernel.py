@@ -11,8 +11,6 @@ No answer rests on the inverse being right. `_certify` works from the original n
 against every limit, and recomputes the dual bound from the row multipliers, which is valid by weak duality whatever
 they are. The two values must agree. The value returned is the dual bound, so a cut made from it is safe.
 Infeasibility is proved likewise, by `_refute`.
-
-The whole kernel is in this one file because Numba's disk cache notices changes to one file only.
 """
 
 from __future__ import annotations
@@ -21,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochc.backends.jit import entry, inner
+from stochc.backends.native.calls import Floats1, Floats2, Floats3, Ints1, Places1, Places2, entry, inner
 from stochc.dsl.signals import Array
 
 FAR = 1e7
@@ -487,17 +485,21 @@ def _write_details(k: Work, slots: Array, out: Array) -> None:
 
 @entry
 def solve_batch(
-    sizes: Array, numbers: Array, pattern: Array, inverses: Array, bases: Array, slots: Array,
-    cuts: Array, counts: Array, scratch: Array, states: Array, data: Array, nodes: Array, table: Array,
+    sizes: Ints1, numbers: Floats1, pattern: Places1, inverses: Floats3, bases: Places2, slots: Floats3,
+    scratch: Floats1, cuts: Floats3, counts: Ints1, states: Floats2, data: Floats2, nodes: Ints1, table: Floats2,
+    shards: int, shard: int,
 ) -> int:  # fmt: skip
-    """Fill a batch's table, and return how many problems are proved infeasible (status 1) or uncertified (3).
+    """Fill a shard of a batch's table, and return how many problems are proved infeasible (1) or uncertified (3).
 
+    Where there are several shards, each starts cold.
     `bases[node]` is the node's basis, then the pivots since its inverse was computed, then whether it has been used.
     """
     m, incoming, failures = sizes[ROWS], sizes[INCOMING], 0
     first = len(pattern) - sizes[COLUMNS] - m - sizes[VARYING]
     positions = pattern[first : first + sizes[VARYING]]
-    for b in range(len(nodes)):
+    for node in range(len(bases) if shards > 1 else 0):
+        bases[node, m + 1] = 0
+    for b in range(len(nodes) * shard // shards, len(nodes) * (shard + 1) // shards):
         node = nodes[b]
         basis, own = bases[node], slots[node]
         k = _views(sizes, numbers, pattern, inverses[node], basis)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from stochc.backends import base, jit
+from stochc.backends import base
 from stochc.backends.base import Backend, Batch, Solution, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense import kernel
 from stochc.backends.highs import Highs, WarmSolver
+from stochc.backends.native.calls import Call
+from stochc.backends.native.squad import Squad
 from stochc.compiler.problem import Program, Stage
 from stochc.dsl.errors import ModelError
 from stochc.dsl.signals import Array
@@ -22,10 +25,6 @@ UNCERTIFIED = "uncertified"
 class Dense(Backend):
     name = "dense"
     cheap_start = True
-
-    def __init__(self) -> None:
-        super().__init__()
-        jit.announce(kernel.solve_batch)
 
     def choose(self, stages: list[Stage]) -> Backend:
         rows = max(stage.program.rows for stage in stages)
@@ -52,7 +51,7 @@ class DenseSolver(StageSolver):
         super().__init__(stage, cuts)
         self.counts = counts
         self._fallback: WarmSolver | None = None
-        self._scratch = np.empty(1)
+        self._pool: Array | None = None
         program, nodes = stage.program, len(cuts.counts)
         slots = base.cut_slots(stage)
         n, m = program.columns + 1, program.rows + slots
@@ -92,18 +91,41 @@ class DenseSolver(StageSolver):
         self._fallback = None
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
-        cuts, table = self.cuts, np.empty((len(nodes), self.widths[detail]))
-        if len(self._scratch) <= cuts.table.shape[2]:
-            self._scratch = np.empty(cuts.table.shape[2] + 1)
-        states, data = np.ascontiguousarray(states), np.ascontiguousarray(data)
-        failures = kernel.solve_batch(
-            *self._buffers, cuts.table, cuts.counts, self._scratch, states, data, nodes, table
-        )
+        problems = self._problems(states, data, nodes, detail)
+        return self._finish(problems, detail, 1, self._kernel()(*problems, 1, 0))
+
+    def solve_shards(
+        self, others: Sequence[DenseSolver], squad: Squad, shards: int, states: Array, data: Array, nodes: Array,
+        detail: int,
+    ) -> Batch:  # fmt: skip
+        """Like `solve`, in equal shards that each start cold. Each of the `others` serves one helper."""
+        problems = self._problems(states, data, nodes, detail)
+        calls = [each._kernel().bind(*problems, shards) for each in (self, *others)]
+        return self._finish(problems, detail, shards, squad.run(calls, shards))
+
+    def _kernel(self) -> Call:
+        cuts = self.cuts
+        if self._pool is not cuts.table:
+            scratch, self._pool = np.empty(cuts.table.shape[2] + 1), cuts.table
+            self._bound = kernel.solve_batch.bind(*self._buffers, scratch, cuts.table, cuts.counts)
+        return self._bound
+
+    def _problems(self, states: Array, data: Array, nodes: Array, detail: int) -> tuple[Array, Array, Array, Array]:
+        table, plain = np.empty((len(nodes), self.widths[detail])), np.ascontiguousarray
+        return plain(states, float), plain(data, float), plain(nodes, np.int64), table
+
+    def _finish(self, problems: tuple[Array, Array, Array, Array], detail: int, shards: int, failures: int) -> Batch:
+        """Hand to HiGHS what is uncertified, shard by shard."""
+        states, data, nodes, table = problems
         self.counts["solves"] += len(nodes)
-        left = np.flatnonzero(table[:, base.STATUS] == base.FAILED) if failures else ()
-        if len(left):
-            self.counts[UNCERTIFIED] += len(left)
-            self._fallback = self._fallback or WarmSolver(self.stage, cuts, Counter())
-            again = self._fallback.solve(states[left] if len(states) > 1 else states, data[left], nodes[left], detail)
-            table[left], failures = again.table, failures - len(left) + again.failures
+        for shard in range(shards if failures else 0):
+            begin, end = len(nodes) * shard // shards, len(nodes) * (shard + 1) // shards
+            left = begin + np.flatnonzero(table[begin:end, base.STATUS] == base.FAILED)
+            if len(left):
+                self.counts[UNCERTIFIED] += len(left)
+                if shards > 1 or self._fallback is None:
+                    self._fallback = WarmSolver(self.stage, self.cuts, Counter())
+                own = states[left] if len(states) > 1 else states
+                again = self._fallback.solve(own, data[left], nodes[left], detail)
+                table[left], failures = again.table, failures - len(left) + again.failures
         return Batch(table, self.stage, failures)

@@ -7,8 +7,7 @@ where that limit is infinite, one that is `FAR` away stands in for it.
 A window's basis is nearly triangular, so its inverse is little more than its own columns in the right order.
 
 No answer rests on that inverse: `_certified` checks the optimality conditions against the original numbers. Whatever
-is not certified, infeasibility included, is left to the caller. All of the kernel is in this file because Numba's disk
-cache notices changes to one file only.
+is not certified, infeasibility included, is left to the caller.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochc.backends.jit import entry
+from stochc.backends.native.calls import Codes1, Floats1, Floats2, Ints1, Places1, Shorts2, apart, entry
 from stochc.dsl.signals import Array
 
 FAR = 1e6
@@ -37,30 +36,30 @@ HEAD, LISTED, MARK, COUNT, QUEUE, LATER, WHOLES = range(7)
 class Matrix(NamedTuple):
     """`A` by rows and by columns. `by_column` says where in the rows' entries each of the columns' entries lies."""
 
-    row_start: Array
-    column_of: Array
-    row_entries: Array
-    column_start: Array
-    row_of: Array
-    column_entries: Array
-    by_column: Array
+    row_start: Places1
+    column_of: Places1
+    row_entries: Floats1
+    column_start: Places1
+    row_of: Places1
+    column_entries: Floats1
+    by_column: Places1
 
 
 class Etas(NamedTuple):
     """`used[0]` elementary matrices. Number k has `1 / scale[k]` in row `pivot[k]`, and others from `start[k]` on."""
 
-    used: Array
-    pivot: Array
-    scale: Array
-    start: Array
-    row: Array
-    value: Array
+    used: Ints1
+    pivot: Places1
+    scale: Floats1
+    start: Places1
+    row: Places1
+    value: Floats1
 
 
 @entry
 def solve_batch(
-    a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array, numbers: Array, varying: Array,
-    states: Array, data: Array, table: Array,
+    a: Matrix, etas: Etas, reals: Floats2, wholes: Shorts2, state: Codes1, numbers: Floats1, varying: Ints1,
+    states: Floats2, data: Floats2, table: Floats2,
 ) -> int:  # fmt: skip
     """Fill a batch's `table`, and count the failures. `numbers` is the programme's data, and `state` the basis."""
     n, m, given = len(a.column_start) - 1, len(a.row_start) - 1, states.shape[1]
@@ -94,7 +93,7 @@ def solve_batch(
     return failures
 
 
-@entry
+@apart
 def _solve(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> bool:
     pivots, rounds, fresh = 0, 0, False
     while pivots < 200 + 3 * len(state) and rounds < ROUNDS:
@@ -111,7 +110,7 @@ def _solve(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> 
     return False
 
 
-@entry
+@apart
 def _forward(etas: Etas, v: Array) -> None:
     """v becomes the inverse of the basis times v."""
     pivot, scale, start, index, value = etas.pivot, etas.scale, etas.start, etas.row, etas.value
@@ -122,7 +121,7 @@ def _forward(etas: Etas, v: Array) -> None:
                 v[index[e]] -= step * value[e]
 
 
-@entry
+@apart
 def _backward(etas: Etas, v: Array) -> None:
     """v becomes v times the inverse of the basis."""
     pivot, scale, start, index, value = etas.pivot, etas.scale, etas.start, etas.row, etas.value
@@ -133,7 +132,7 @@ def _backward(etas: Etas, v: Array) -> None:
         v[pivot[k]] = total * scale[k]
 
 
-@entry
+@apart
 def _scatter(a: Matrix, j: int, factor: float, v: Array) -> None:
     """Add a multiple of variable j's column to v."""
     n = len(a.column_start) - 1
@@ -144,7 +143,7 @@ def _scatter(a: Matrix, j: int, factor: float, v: Array) -> None:
             v[a.row_of[e]] -= factor * a.column_entries[e]
 
 
-@entry
+@apart
 def _push(etas: Etas, v: Array, row: int) -> bool:
     """Make the transformed column v basic in a row, and clear it. False if there is no room."""
     k = etas.used[0]
@@ -159,7 +158,7 @@ def _push(etas: Etas, v: Array, row: int) -> bool:
     return bool(room)
 
 
-@entry
+@apart
 def _push_plain(a: Matrix, etas: Etas, j: int, row: int) -> None:
     """Like `_push`, for a column that the etas so far leave as it is."""
     k = etas.used[0]
@@ -172,7 +171,7 @@ def _push_plain(a: Matrix, etas: Etas, j: int, row: int) -> None:
     etas.pivot[k], etas.start[k + 1], etas.used[0] = row, end, k + 1
 
 
-@entry
+@apart
 def _factorise(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> bool:
     """Invert the basis, after mending it if it is singular or has the wrong size. False if it fills in too much.
 
@@ -253,7 +252,7 @@ def _factorise(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array)
     return True
 
 
-@entry
+@apart
 def _limit(lower: float, upper: float, side: int) -> float:
     """Where a nonbasic variable sits."""
     if side == AT_UPPER:
@@ -263,7 +262,7 @@ def _limit(lower: float, upper: float, side: int) -> float:
     return lower if lower > -np.inf else min(upper, 0.0) - FAR
 
 
-@entry
+@apart
 def _recompute(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> None:
     """Reduced costs, the side of each nonbasic variable, and the values of the basic ones, all from the start."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
@@ -301,7 +300,7 @@ def _recompute(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array)
         excess[i] = max(lower[j] - x[j], x[j] - upper[j])
 
 
-@entry
+@apart
 def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> int:
     """Pivot until the basis is feasible or due to be factorised. The number of pivots, or -1 if it cannot go on."""
     m = len(a.row_start) - 1
@@ -344,7 +343,7 @@ def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -
     return REFRESH_AFTER
 
 
-@entry
+@apart
 def _pivot_row(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array, row: int, sign: float) -> int:
     """List the variables that can move with their entries in a row of the tableau, times `sign`, and count them."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
@@ -369,7 +368,7 @@ def _pivot_row(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array,
     return size
 
 
-@entry
+@apart
 def _ratio_test(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array, size: int, slope: float) -> int:
     """The entering variable, or -1. Those whose whole range is not enough go to their other limit instead."""
     m = len(a.row_start) - 1
@@ -409,7 +408,7 @@ def _ratio_test(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array
     return entering
 
 
-@entry
+@apart
 def _certified(a: Matrix, reals: Array, state: Array) -> bool:
     """Whether the values meet every row and limit, and each reduced cost that is not 0 presses on a real limit."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from stochc.backends import base, jit
+from stochc.backends import base
 from stochc.backends.base import Batch, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.highs import Highs, WarmSolver
@@ -27,7 +27,6 @@ class Sparse(Highs):
     def stage_solver(self, stage: Stage, cuts: Cuts) -> StageSolver:
         if not suits(stage) or cuts.floor != 0:
             return super().stage_solver(stage, cuts)
-        jit.announce(kernel.solve_batch)
         return SparseSolver(stage, cuts, self.counts)
 
 
@@ -58,7 +57,8 @@ class SparseSolver(StageSolver):
         )  # fmt: skip
         self._basis = np.empty(n + m, np.int8)
         spaces = np.zeros((kernel.REALS, n + m)), np.zeros((kernel.WHOLES, n + m), np.int32)
-        self._buffers = (matrix, etas, *spaces, self._basis, program.data, stage.varying.astype(np.int64))
+        varying = stage.varying.astype(np.int64)
+        self._kernel = kernel.solve_batch.bind(matrix, etas, *spaces, self._basis, program.data, varying)
         self.reset()
 
     def reset(self) -> None:
@@ -84,7 +84,7 @@ class SparseSolver(StageSolver):
             if self._credit > 0:
                 part = slice(begin, begin + _CHUNK)
                 own = states if len(states) == 1 else states[part]
-                self._credit += len(table[part]) - 3 * kernel.solve_batch(*self._buffers, own, data[part], table[part])
+                self._credit += len(table[part]) - 3 * self._kernel(own, data[part], table[part])
         left = np.flatnonzero(table[:, base.STATUS])
         if not len(left):
             return Batch(table, self.stage, 0)

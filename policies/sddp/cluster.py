@@ -77,8 +77,10 @@ class ClusterCrew(Crew):
         self.client, self.job = client, uuid.uuid4().hex
         self._sent: dict[str, dict[int, tuple[int, Array]]] = {}
 
-    def share(self, parts: list[Problems], detail: int, relax: bool) -> list[Batch]:
-        t, layer = parts[0].t, self.layers[parts[0].t]
+    def share(self, problems: Problems, count: int, detail: int, relax: bool) -> Batch:
+        if self.worth(problems) < 2:
+            return super().share(problems, count, detail, relax)
+        t, layer, parts = problems.t, self.layers[problems.t], problems.split(count)
         source = next(each for each in self.layers if each.next == t and each.owns(parts[0].fan))
         shards = [(part.states, part.fan.numbers[part.outcomes]) for part in parts]
         tables: dict[int, Array] = {}
@@ -94,8 +96,8 @@ class ClusterCrew(Crew):
             for worker, future in pending.items():
                 tables |= zip(shares[worker], self._collect(worker, future))
             if len(tables) == len(parts):
-                stage = layer.relaxed if relax else layer.stage
-                return [Batch(tables[i], stage, int(np.count_nonzero(tables[i][:, 0]))) for i in range(len(parts))]
+                table = np.concatenate([tables[i] for i in range(count)])
+                return Batch(table, layer.relaxed if relax else layer.stage, int(np.count_nonzero(table[:, 0])))
         raise SolverError(f"the cluster lost the work of stage {t} {_TRIES} times", hint="look at its workers' logs")
 
     def _workers_now(self) -> list[str]:

@@ -10,12 +10,14 @@ import itertools
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from stochc.backends.base import Backend, Batch, StageSolver
 from stochc.backends.cuts import Cuts
+from stochc.backends.dense.solver import DenseSolver
+from stochc.backends.native.squad import Squad
 from stochc.dsl.signals import Array
 from stochc.policies.sddp.lattice import Fan, Layer
 
@@ -32,6 +34,14 @@ class Problems(NamedTuple):
     def nodes(self) -> Array:
         return self.fan.nodes[self.outcomes]
 
+    @property
+    def data(self) -> Array:
+        return self.fan.data.take(self.outcomes, axis=0)
+
+    def split(self, shards: int) -> list[Problems]:
+        count = len(self.outcomes)
+        return [self.part(slice(count * i // shards, count * (i + 1) // shards)) for i in range(shards)]
+
     def part(self, which: slice | Array) -> Problems:
         return Problems(self.t, self.states[which], self.fan, self.outcomes[which])
 
@@ -46,18 +56,19 @@ class Crew:
         self.shards = shards or (8 if backend.cheap_start else 2)
         self._solvers: dict[tuple[int, bool, int], StageSolver] = {}
         self._threads: ThreadPoolExecutor | None = None
-        self._workers = 1
+        self.squad = Squad()
 
     @contextmanager
     def working(self, workers: int) -> Iterator[None]:
-        self._workers = min(workers, self.shards)
-        self._threads = ThreadPoolExecutor(self._workers - 1) if self._workers > 1 else None
+        self.squad = Squad(min(workers, self.shards))
+        self._threads = ThreadPoolExecutor(self.squad.size - 1) if self.squad.size > 1 else None
         try:
             yield
         finally:
+            self.squad.close()
             if self._threads:
                 self._threads.shutdown(cancel_futures=True)
-            self._threads, self._workers = None, 1
+            self._threads, self.squad = None, Squad()
             self.dismiss()
 
     def dismiss(self) -> None:
@@ -72,25 +83,39 @@ class Crew:
         return self._solvers[key]
 
     def solve(self, problems: Problems, detail: int, relax: bool = False) -> Batch:
-        program, count = self.layers[problems.t].stage.program, len(problems.outcomes)
-        worthwhile = 1 + 100_000 // (100 + program.columns + 10 * program.rows) if self.backend.cheap_start else 4
-        shards = min(self.shards, count // worthwhile)
-        if shards <= 1:
-            return self.run(problems, detail, relax, 0)
-        shards = 1 << (shards.bit_length() - 1)
-        parts = [problems.part(slice(count * i // shards, count * (i + 1) // shards)) for i in range(shards)]
-        batches = self.share(parts, detail, relax)
-        return Batch(np.concatenate([b.table for b in batches]), batches[0].stage, sum(b.failures for b in batches))
+        shards = self._count_shards(problems)
+        return self.run(problems, detail, relax, 0) if shards == 1 else self.share(problems, shards, detail, relax)
 
-    def share(self, parts: list[Problems], detail: int, relax: bool) -> list[Batch]:
-        """Solve the shards. One that starts cold can use its worker's solver; otherwise it keeps one of its own."""
+    def worth(self, problems: Problems) -> int:
+        """For how many shards a batch has work enough that their cold starts and their handling do not matter."""
+        return len(problems.outcomes) // self._ample(problems.t)
+
+    def _ample(self, t: int) -> int:
+        program = self.layers[t].stage.program
+        return 1 + 100_000 // (100 + program.columns + 10 * program.rows) if self.backend.cheap_start else 4
+
+    def _count_shards(self, problems: Problems) -> int:
+        """A power of two. The kernel hands work over so cheaply that it gains from halving even a small batch."""
+        halves = self.backend.cheap_start and len(problems.outcomes) >= max(4, self._ample(problems.t) // 8)
+        return 1 << (min(self.shards, max(self.worth(problems), 1 + halves)).bit_length() - 1)
+
+    def share(self, problems: Problems, shards: int, detail: int, relax: bool) -> Batch:
+        """The kernel takes all its shards in one call. Other solvers are driven from Python, shard by shard."""
+        t, own = problems.t, self.solver(problems.t, relax)
+        if not isinstance(own, DenseSolver):
+            return joined(self._in_threads(problems.split(shards), detail, relax))
+        others = [cast(DenseSolver, self.solver(t, relax, n)) for n in range(1, min(self.squad.size, shards))]
+        return own.solve_shards(others, self.squad, shards, problems.states, problems.data, problems.nodes, detail)
+
+    def _in_threads(self, parts: list[Problems], detail: int, relax: bool) -> list[Batch]:
+        """A shard that starts cold can use its worker's solver; otherwise it keeps one of its own."""
         tickets, done = itertools.count(), {}
 
         def work(worker: int) -> None:  # whoever is free takes the next shard, so a slow thread holds nobody up
             while (i := next(tickets)) < len(parts):
                 done[i] = self.run(parts[i], detail, relax, worker if self.backend.cheap_start else i)
 
-        helpers = range(1, min(self._workers, len(parts)))
+        helpers = range(1, min(self.squad.size, len(parts)))
         pending = [self._threads.submit(work, worker) for worker in helpers] if self._threads else []
         work(0)
         for each in pending:
@@ -102,4 +127,8 @@ class Crew:
         solver = self.solver(problems.t, relax, number)
         if self.backend.cheap_start:
             solver.reset()
-        return solver.solve(problems.states, problems.fan.data[problems.outcomes], problems.nodes, detail)
+        return solver.solve(problems.states, problems.data, problems.nodes, detail)
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    return Batch(np.concatenate([b.table for b in batches]), batches[0].stage, sum(b.failures for b in batches))

@@ -95,7 +95,7 @@ class Engine:
         for t, visited, nodes in reversed(visits):
             for fan, states in self.layers[t].fans(visited, nodes):
                 parents, outcomes, rows = fan.pairs(len(states))
-                problems = Problems(self.layers[t].next or 0, states[parents], fan, outcomes)
+                problems = Problems(self.layers[t].next or 0, states.take(parents, axis=0), fan, outcomes)
                 batch = self.crew.solve(problems, base.BINDING if self.ledger else base.SLOPES, relax=True)
                 if batch.failures:
                     self.recovery.learn_from_failures(t, problems, rows, batch)
@@ -104,7 +104,7 @@ class Engine:
                 if self.multi:
                     self.multi.remember(t, states, fan, batch.table[rows])
                 weights = self.weigh(t, fan, batch.table, rows)
-                placed = self.futures[t].learn(states, batch.table, rows, weights)
+                placed = self.futures[t].learn(states, batch.table, rows, weights, self.crew.squad)
                 self.gains += int((placed >= 0).sum())
                 if self.ledger:
                     self.ledger.record(t, placed, weights, rows, problems, batch)
@@ -144,7 +144,7 @@ class Engine:
             return weights
         values = np.where(table[:, base.STATUS] == base.OPTIMAL, table[:, base.VALUE], np.inf)[rows]
         chances = np.nan_to_num(fan.probabilities)
-        return np.asarray(np.array([numerics.reweight(chances, each[None], risk) for each in values]) + 0 * weights)
+        return np.asarray(numerics.reweight(chances, values[:, None], risk) + 0 * weights)
 
     def bound(self) -> float:
         """The optimum of stage 0 under the present cuts: a lower bound, or minus infinity."""

@@ -5,12 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.cuts import Cuts
+from stochc.backends.native.calls import Call
+from stochc.backends.native.squad import Squad
 from stochc.dsl.signals import Array
 from stochc.policies.sddp import numerics
 from stochc.policies.sddp.lattice import Layer
 
 _FIRST_SELECTION = 64
 _GROWTH = 1.2  # cuts are selected again once they have grown by this factor
+_BLOCK = 256  # visits that are compared with the cuts at once; they stay in the first cache
+_WORTH_SHARING = 10_000  # steps of about a nanosecond
 
 
 class Future:
@@ -20,17 +24,30 @@ class Future:
         self.visited = np.zeros((0, len(layer.stage.outgoing)))
         self._next_selection = float(_FIRST_SELECTION)
 
-    def learn(self, states: Array, table: Array, rows: Array, weights: Array) -> Array:
+    def learn(self, states: Array, table: Array, rows: Array, weights: Array, squad: Squad) -> Array:
         """Make each node's cut at each state, and say where in the pool it went: -1 if it raised nothing."""
-        pool, states = self.cuts, np.ascontiguousarray(states)
+        pool, nodes = self.cuts, self.layer.nodes
+        states, table, rows, weights = map(np.ascontiguousarray, (states, table, rows, weights))
         pool.reserve(int(pool.counts.max()) + len(states))
-        placed = numerics.add_cuts(pool.table, pool.counts, pool.floor, states, table, rows, weights, self.layer.reach)
-        self.visited = np.concatenate([self.visited, states[placed.max(axis=1) >= 0]])
+        placed = np.full((nodes, len(states)), -1)
+        parts = min(nodes, _parts(squad, nodes * (rows.size + len(states) * pool.table.shape[2] // 8)))
+        add = numerics.add_cuts.bind(
+            pool.table, pool.counts, pool.floor, states, table, rows, weights, self.layer.reach, placed, parts
+        )
+        _share(squad, add, parts, (states.shape[1] + pool.table.shape[2],))
+        self.visited = np.concatenate([self.visited, states[placed.max(axis=0) >= 0]])
         if self.select and pool.counts.max() >= self._next_selection:
-            numerics.select_cuts(pool.table, pool.counts, np.ascontiguousarray(self.visited.T))
-            pool.revision += 1
-            self._next_selection = max(_FIRST_SELECTION, _GROWTH * pool.counts.max())
-        return placed
+            self._select(squad)
+        return placed.T
+
+    def _select(self, squad: Squad) -> None:
+        pool, visited = self.cuts, np.ascontiguousarray(self.visited.T)
+        keep = np.zeros((len(pool.counts), pool.counts.max()), np.int64)
+        parts = _parts(squad, keep.size * len(self.visited) // 8)
+        _share(squad, numerics.mark_cuts.bind(pool.table, pool.counts, visited, keep, parts), parts, (3, _BLOCK))
+        numerics.drop_cuts(pool.table, pool.counts, keep)
+        pool.revision += 1
+        self._next_selection = max(_FIRST_SELECTION, _GROWTH * pool.counts.max())
 
     def forget(self, select: bool) -> None:
         self.cuts.counts[:], self.visited, self.select = 0, self.visited[:0], select
@@ -49,3 +66,12 @@ class Future:
         table = self.cuts.table[:, :, : self.cuts.counts.max()]
         live = np.arange(table.shape[2]) < self.cuts.counts[:, None]
         return np.asarray((live & (table[:, 1] == 0) & (table[:, 0] + state @ table[:, 2:] > 1e-7)).any(axis=1))
+
+
+def _parts(squad: Squad, steps: int) -> int:
+    """Each node's result is the same however the work is divided, so this may depend on the workers."""
+    return 1 if squad.size == 1 else min(4 * squad.size, 1 + steps // _WORTH_SHARING)
+
+
+def _share(squad: Squad, call: Call, parts: int, scratch: tuple[int, ...]) -> None:
+    squad.run([call.bind(np.empty(scratch)) for _ in range(min(parts, squad.size))], parts)

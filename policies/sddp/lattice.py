@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -37,11 +37,16 @@ class Fan:
 
         Problems of one node come together, since each node has its own warm start.
         """
-        width = len(self.nodes)
-        order = np.argsort(np.tile(self.nodes, states), kind="stable")
-        rows = np.empty(len(order), np.int64)
-        rows[order] = np.arange(len(order))
-        return order // width, order % width, rows.reshape(states, width)
+        return _pairs(self.nodes.tobytes(), states)
+
+
+@lru_cache(maxsize=4)  # one stage after another asks for the same
+def _pairs(of_nodes: bytes, states: int) -> tuple[Array, Array, Array]:
+    nodes = np.frombuffer(of_nodes, np.int64)
+    order = np.argsort(np.tile(nodes, states), kind="stable")
+    rows = np.empty(len(order), np.int64)
+    rows[order] = np.arange(len(order))
+    return order // len(nodes), order % len(nodes), rows.reshape(states, len(nodes))
 
 
 class Layer:

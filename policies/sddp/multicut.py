@@ -55,4 +55,6 @@ class MultiCut:
         top = heights[best, outcomes]
         table = np.column_stack([np.isinf(top), top, top, planes[best, outcomes, 1:]])
         weights = self.engine.weigh(t, fan, table, outcomes[None])
-        return int(self.engine.futures[t].learn(state[None], table, outcomes[None], weights).max() >= 0)
+        return int(
+            self.engine.futures[t].learn(state[None], table, outcomes[None], weights, self.engine.crew.squad).max() >= 0
+        )

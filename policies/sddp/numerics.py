@@ -1,4 +1,4 @@
-"""The compiled arithmetic of a backward pass: risk weights, new cuts, and cut selection.
+"""The arithmetic of a backward pass: risk weights, new cuts, and cut selection.
 
 Pools are laid out as in `backends.cuts`, and batch tables as in `backends.base`.
 """
@@ -7,31 +7,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochc.backends.jit import compiled, inner
+from stochc.backends.native.calls import Floats1, Floats2, Floats3, Ints1, Ints2, entry, inner
 from stochc.dsl.signals import Array
 
 _GAIN = 1e-10  # a cut must raise the approximation by this share to be kept
 
 
-@compiled
 def reweight(probabilities: Array, values: Array, risk: Array) -> Array:
     """For each row of probabilities, the weights under which the mean of the values is their risk.
 
-    `values` has one row, or one for each row of probabilities. `risk` has a row (weight, share) for each tail mean.
+    The last axis is the outcomes', and the others broadcast. `risk` has a row (weight, share) for each tail mean.
     """
-    weights = np.zeros(probabilities.shape)
-    order = np.argsort(-values[0])
-    for i in range(len(probabilities)):
-        if i > 0 and len(values) > 1:
-            order = np.argsort(-values[i])
-        for part in range(len(risk)):
-            share = max(risk[part, 1], 1e-200)
-            left = share
-            for k in order:
-                taken = min(probabilities[i, k], left)
-                weights[i, k] += risk[part, 0] * (taken / share)
-                left -= taken
-    return weights
+    probabilities, order = np.broadcast_arrays(probabilities, np.argsort(-values, axis=-1, kind="stable"))
+    chances = np.take_along_axis(probabilities, order, axis=-1)
+    worse, ordered, weights = np.zeros((3, *chances.shape))
+    np.cumsum(chances[..., :-1], axis=-1, out=worse[..., 1:])
+    for weight, share in np.maximum(risk, [-np.inf, 1e-200]):
+        ordered += weight * (np.clip(share - worse, 0.0, chances) / share)
+    np.put_along_axis(weights, order, ordered, axis=-1)
+    return np.asarray(weights)
 
 
 @inner
@@ -49,23 +43,25 @@ def _raises(own: Array, count: int, state: Array, needed: float, heights: Array)
     return higher == 0
 
 
-@compiled
+@entry
 def add_cuts(
-    pool: Array, counts: Array, floor: float, states: Array, table: Array, rows: Array, weights: Array, reach: Array
-) -> Array:
-    """Average `table[rows[i]]` by `weights[i or 0, node]` into a cut at `states[i]`. Return where each cut was put.
+    pool: Floats3, counts: Ints1, floor: float, states: Floats2, table: Floats2, rows: Ints2, weights: Floats3,
+    reach: Floats1, placed: Ints2, parts: int, scratch: Floats1, part: int,
+) -> int:  # fmt: skip
+    """For a part of the nodes, average `table[rows[i]]` by `weights[i or 0, node]` into a cut at `states[i]`.
 
-    A cut is kept only if it raises the approximation at its state; its place is -1 otherwise. A node that weighs an
-    outcome without an optimum gets none. A slope too small to matter within `reach` of the state is rounding noise: it
-    is dropped, and the cut lowered to suit.
+    A cut is kept only if it raises the approximation at its state, and `placed[node, i]` then says where. A node that
+    weighs an outcome without an optimum gets none. A slope too small to matter within `reach` of the state is rounding
+    noise: it is dropped, and the cut lowered to suit. `scratch` has room for a state and a node's cuts.
     """
     width = states.shape[1]
-    placed, slopes, heights = np.full((len(states), len(counts)), -1), np.empty(width), np.empty(pool.shape[2])
-    for node in range(len(counts)):
-        own = pool[node]
+    slopes, heights = scratch[:width], scratch[width:]
+    for node in range(len(counts) * part // parts, len(counts) * (part + 1) // parts):
+        own, count = pool[node], counts[node]
         for i in range(len(states)):
             value, chances = 0.0, weights[i if len(weights) > 1 else 0, node]
-            slopes[:] = 0.0
+            for s in range(width):
+                slopes[s] = 0.0
             for k in range(len(chances)):
                 if chances[k] != 0.0:
                     row = rows[i, k]
@@ -78,43 +74,67 @@ def add_cuts(
                     value -= abs(slopes[s]) * reach[s]
                     slopes[s] = 0.0
                 offset += slopes[s] * states[i, s]
-            needed, count = value - _GAIN * (1.0 + abs(value)), counts[node]
+            needed = value - _GAIN * (1.0 + abs(value))
             if abs(value - offset) < np.inf and needed > floor and _raises(own, count, states[i], needed, heights):
                 own[0, count], own[1, count] = value - offset, 1.0
                 for s in range(width):
                     own[2 + s, count] = slopes[s]
-                counts[node] += 1
-                placed[i, node] = count
-    return placed
+                placed[node, i] = count
+                count += 1
+        counts[node] = count
+    return 0
 
 
-@compiled
-def select_cuts(pool: Array, counts: Array, visited: Array) -> None:
-    """Level-1 selection: keep the cuts that are highest at some `visited[state, visit]`, and all feasibility cuts."""
-    visits = visited.shape[1]
-    heights, top, best = np.empty(visits), np.empty(visits), np.zeros(visits, np.int64)
-    keep = np.empty(pool.shape[2], np.bool_)
+@inner
+def _mark_highest(own: Array, count: int, visited: Array, first: int, size: int, keep: Array, scratch: Array) -> None:
+    """Mark the cuts that are highest at so many of the visits from `first` on."""
+    heights, top, best = scratch[0], scratch[1], scratch[2]
+    for v in range(size):
+        top[v] = -np.inf
+    for c in range(count):
+        if own[1, c] == 0.0:
+            continue
+        intercept = own[0, c]
+        for v in range(size):
+            heights[v] = intercept
+        for s in range(len(visited)):
+            slope, states = own[2 + s, c], visited[s, first:]
+            for v in range(size):
+                heights[v] += slope * states[v]
+        for v in range(size):
+            higher = heights[v] >= top[v]
+            best[v] = float(c) if higher else best[v]
+            top[v] = heights[v] if higher else top[v]
+    for v in range(size):
+        if top[v] > -np.inf:
+            keep[int(best[v])] = 1
+
+
+@entry
+def mark_cuts(
+    pool: Floats3, counts: Ints1, visited: Floats2, keep: Ints2, parts: int, scratch: Floats2, part: int
+) -> int:
+    """Level-1 selection: set `keep[node, cut]` where a cut is the highest at some `visited[state, visit]`.
+
+    The work goes by node and by blocks of visits, as long as the three rows of `scratch`.
+    """
+    visits, size = visited.shape[1], scratch.shape[1]
+    blocks = (visits + size - 1) // size
+    for item in range(len(counts) * blocks * part // parts, len(counts) * blocks * (part + 1) // parts):
+        node, first = item // blocks, item % blocks * size
+        _mark_highest(pool[node], counts[node], visited, first, min(size, visits - first), keep[node], scratch)
+    return 0
+
+
+@entry
+def drop_cuts(pool: Floats3, counts: Ints1, keep: Ints2) -> int:
+    """Close up the marked cuts and the feasibility cuts."""
     for node in range(len(counts)):
-        own, count = pool[node], counts[node]
-        top[:] = -np.inf
-        for c in range(count):
-            keep[c] = own[1, c] == 0.0
-            if keep[c]:
-                continue
-            heights[:] = own[0, c]
-            for s in range(len(visited)):
-                slope, states = own[2 + s, c], visited[s]
-                for v in range(visits):
-                    heights[v] += slope * states[v]
-            for v in range(visits):
-                higher = heights[v] >= top[v]
-                best[v] = c if higher else best[v]
-                top[v] = heights[v] if higher else top[v]
-        for v in range(visits):
-            keep[best[v]] |= top[v] > -np.inf
-        for j in range(own.shape[0]):
-            kept = 0
-            for c in range(count):
-                own[j, kept] = own[j, c]
-                kept += keep[c]
-            counts[node] = kept
+        own, kept = pool[node], 0
+        for c in range(counts[node]):
+            if keep[node, c] or own[1, c] == 0.0:
+                for j in range(len(own)):
+                    own[j, kept] = own[j, c]
+                kept += 1
+        counts[node] = kept
+    return 0
