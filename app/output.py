@@ -10,13 +10,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from stochc import archive, tabular
 from stochc.folders import check_folder as check_folder
 from stochc.folders import claim_folder, replacing
 from stochc.provenance import run_record
 from stochc.records import to_json
+from stochc.tables.deferred import pd
 from stochc.tables.errors import StochcError
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
     from stochc.sampling import Sampling
     from stochc.tuning import Tuning
 
-Tables = dict[str, Iterable[pd.DataFrame]]
+Tables = dict[str, Iterable["pd.DataFrame"]]
 
 REPORT = "report.html"
 _SIMULATED = ("paths", "totals", "violations", "convergence", "hydrothermal")

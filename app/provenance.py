@@ -39,7 +39,7 @@ def run_record(command: str, options: dict[str, Any], model: Model) -> dict[str,
         "model": {"path": model.path.as_posix(), "fingerprint": _fingerprint(model)}
         | {"params": model._params, "sources": sources},
         "data": [
-            {"rows": len(table.frame), "sha256": _table_hash(table)}
+            {"rows": table.count, "sha256": _table_hash(table)}
             | {"files": {file.as_posix(): _file_hash(file) for file in table.files}}
             for table in tables
         ],

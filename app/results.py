@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from stochc.compiler.labels import Labels, Trace
 from stochc.policies.simulator import Simulation, interval
+from stochc.tables.deferred import pd
 from stochc.tables.errors import StochcError, suggest
 
 _QUANTITIES = ("decision", "expression", "process")
@@ -31,15 +32,9 @@ class Results:
         self, simulation: Simulation, labels: Labels, seconds: float = 0.0, paths: pd.Index | None = None
     ) -> None:
         self._labels, self.seconds, self.unit = labels, seconds, labels.money
-        self._paths = pd.RangeIndex(1, len(simulation.totals) + 1, name="path") if paths is None else paths
-        self._traces = simulation.traces
+        self._simulation, self._traces, self._episodes = simulation, simulation.traces, paths
         self.count = len(simulation.totals)
         self.mean, self.low, self.high = interval(simulation.totals)
-        self.totals = pd.Series(simulation.totals, self._paths, name="total")
-        self.breakdown = pd.DataFrame(simulation.breakdown, self._paths)
-        self.totals.attrs["unit"] = self.breakdown.attrs["unit"] = self.unit
-        rows = [asdict(each) | {"path": self._paths[each.path]} for each in simulation.violations]
-        self.violations = pd.DataFrame(rows, columns=["path", "stage", "constraint", "amount", "unit"])
         self.warnings = [text for trace in self._traces if trace.kind == "warning" and (text := _warning(trace))]
 
     def __repr__(self) -> str:
@@ -49,6 +44,27 @@ class Results:
         from stochc.reports import notebook
 
         return notebook.results(self)
+
+    @cached_property
+    def _paths(self) -> pd.Index:
+        return pd.RangeIndex(1, self.count + 1, name="path") if self._episodes is None else self._episodes
+
+    @cached_property
+    def totals(self) -> pd.Series:
+        totals = pd.Series(self._simulation.totals, self._paths, name="total")
+        totals.attrs["unit"] = self.unit
+        return totals
+
+    @cached_property
+    def breakdown(self) -> pd.DataFrame:
+        breakdown = pd.DataFrame(self._simulation.breakdown, self._paths)
+        breakdown.attrs["unit"] = self.unit
+        return breakdown
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        rows = [asdict(each) | {"path": self._paths[each.path]} for each in self._simulation.violations]
+        return pd.DataFrame(rows, columns=["path", "stage", "constraint", "amount", "unit"])
 
     @property
     def units(self) -> dict[str, str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+from stochc.tables.deferred import pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\n]")
 

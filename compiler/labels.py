@@ -58,6 +58,7 @@ class Labels:
     money = ""
     periods = 1
     dates: Any = None
+    has_expectations = False  # whether `traces` gives any of the kind "warning"
 
     def __init__(self, columns: Sequence[str], rows: Sequence[str]) -> None:
         self._columns, self._rows = columns, rows

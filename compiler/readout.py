@@ -25,6 +25,7 @@ class ModelLabels(Labels):
         self.column_count, self.row_count = self.grid.size, len(self.row_source)
         self.money, self.periods = str(model.money), self.timeline.periods
         self.dates = self.timeline.dates() if self.timeline.start is not None and self.timeline.timed else None
+        self.has_expectations = any(getattr(output, "warning", None) for output in model.outputs)
         self._before = list(self.grid.before)
         self.members_used = set().union(*(signals.members_used(formula) for formula, _ in whole.formulas))
 

@@ -39,7 +39,7 @@ def each(choice: Choice, active: Array | None, span: Span, use: Callable[[Value,
 def field(owner: Value, name: str, span: Span) -> Value:
     """A record's field or a table's column."""
     if isinstance(owner, Rows):
-        if owner.table.is_numeric(name) or owner.table.column(name).isna().all() and len(owner.table.frame):
+        if owner.table.is_numeric(name) or set(owner.table.cells(name)) == {None}:
             return Column(owner.table.series(name))
         return [field(record, name, span) for record in owner.records]
     if not isinstance(owner, Record):

@@ -72,12 +72,10 @@ class Rows:
 
     @cached_property
     def records(self) -> list[Record]:
-        frame = self.table.frame
-        cells = zip(*(frame[name].astype(object).where(frame[name].notna(), None) for name in frame.columns))
-        records = []
-        for row, own in enumerate(cells):
+        columns, records = self.table.names, []
+        for row, own in enumerate(zip(*map(self.table.cells, columns))):
             place = self.table.place(row)
-            records.append(Record(Cells((n, _cell(cell, n, place)) for n, cell in zip(frame.columns, own)), place))
+            records.append(Record(Cells((n, _cell(cell, n, place)) for n, cell in zip(columns, own)), place))
         return records
 
 
@@ -227,7 +225,7 @@ def show(value: Value) -> str:
     if isinstance(value, Record):
         return "{" + ", ".join(f"{key} = {show(item)}" for key, item in list(value.fields.items())[:6]) + "}"
     if isinstance(value, Rows):
-        return f"a table of {len(value.table.frame)} rows"
+        return f"a table of {value.table.count} rows"
     if isinstance(value, Column):
         return f"a series of {len(value.series.values)} values" + (f" in {value.unit}" if value.unit.symbols else "")
     if isinstance(value, Family):

@@ -7,12 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stochc.tables import names, stamps
+from stochc.tables.deferred import pa, pc, pd
 from stochc.tables.errors import DataError
 from stochc.tables.options import Options, time_zone
 from stochc.tables.stamps import DAY, Readings, Seconds, moments, seconds
@@ -111,7 +109,7 @@ def _calendar(table: Table, columns: list[str]) -> Seconds:
     """Midnight on the year, month and, if given, day in these columns."""
     if not table.is_numeric(columns[1]):
         named = table.frame[columns[1]].astype(object).map(lambda word: names.month_number(str(word)) or word)
-        table = replace(table, frame=table.frame.assign(**{columns[1]: named}))
+        table = replace(table, data=table.frame.assign(**{columns[1]: named}))
     months = (_whole(table, columns[0], 1700, 2250) - 1970) * 12 + _whole(table, columns[1], 1, 12) - 1
     days = months.astype("datetime64[M]").astype("datetime64[D]")
     if len(columns) > 2:

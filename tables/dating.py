@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stochc.tables import clocks, repairs
 from stochc.tables.clocks import Instants, to_utc, to_wall
+from stochc.tables.deferred import pd
 from stochc.tables.errors import DataError
 from stochc.tables.options import Options
 from stochc.tables.stamps import DAY, Seconds, moments

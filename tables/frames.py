@@ -6,10 +6,9 @@ import io
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
 from stochc.tables import grid, headers, names, numbers, sources
+from stochc.tables.deferred import pa, pd
 from stochc.tables.errors import DataError
 from stochc.tables.layouts import Sheet
 from stochc.tables.options import Options

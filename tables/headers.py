@@ -7,10 +7,9 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from stochc.tables.errors import DataError
-from stochc.tables.grid import Grid, mask
+from stochc.tables.grid import Grid, equals
 from stochc.tables.numbers import MISSING
 from stochc.tables.options import Options
 
@@ -54,7 +53,7 @@ def split(grid: Grid, options: Options) -> tuple[list[str], Grid]:
     if at >= 0:
         header = header + [""] * (int(grid.counts[at]) - len(header))
     check_widths(body, header)
-    kept = [n for n, name in enumerate(header) if name or pc.any(pc.not_equal(body.columns[n], "")).as_py()]
+    kept = [n for n, name in enumerate(header) if name or not equals(body.columns[n], "").all()]
     if len(header) > len(body.columns):
         raise DataError(f"{grid.name} has {len(body.columns)} columns, but `header` names {len(header)}")
     columns = [body.columns[n] for n in kept]
@@ -76,7 +75,7 @@ def distinct(header: list[str]) -> list[str]:
 def check_widths(body: Grid, header: list[str]) -> None:
     """A row with too many or too few fields has its values under the wrong names, or was cut short."""
     for column in body.columns[len(header) :]:
-        if (extra := mask(pc.not_equal(column, ""))).any():
+        if (extra := ~equals(column, "")).any():
             row = int(np.argmax(extra))
             hint = f"quote any value that holds the separator; {_HEADER_HINT}"
             raise DataError(f"{body.place(row)} has {body.counts[row]} fields, but the header has {len(header)}", hint)
@@ -201,5 +200,5 @@ def _without_repeats(body: Grid, header: list[str]) -> Grid:
     for name, column in zip(header, body.columns):
         if not repeats.any():
             return body
-        repeats &= mask(pc.equal(column, name))
+        repeats &= equals(column, name)
     return body.take(np.flatnonzero(~repeats))

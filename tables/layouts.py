@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stochc.tables import headers, names, numbers
+from stochc.tables.columns import Columns
+from stochc.tables.deferred import pc, pd
 from stochc.tables.errors import DataError
-from stochc.tables.grid import Grid, from_rows, mask
+from stochc.tables.grid import Grid, equals, from_rows, in_arrow, mask
 from stochc.tables.options import Options
 
 NEM_TIME = "+10:00"
@@ -23,10 +23,9 @@ _YEAR, _MONTH, _DAY = "year año ano jahr", "month mes mês monat", "day día di
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Sheet(Columns):
     """One file's typed rows and their lines. `implied` holds the options that its layout settles."""
 
-    frame: pd.DataFrame
     lines: NDArray[Any]
     notes: list[str] = field(default_factory=list)
     implied: dict[str, Any] = field(default_factory=dict)
@@ -48,7 +47,7 @@ def recognise(sheet: Sheet, options: Options) -> Sheet:
     """The sheet with one row for each time, if its columns are those of a known layout."""
     if options.time is False:
         return sheet
-    sheet = replace(sheet, implied=_publisher(sheet.frame) | sheet.implied)
+    sheet = replace(sheet, implied=_publisher(sheet) | sheet.implied)
     if "time" in sheet.implied:
         return sheet
     return _year_by_month(sheet, options) or _day_by_hour(sheet, options) or sheet
@@ -56,13 +55,17 @@ def recognise(sheet: Sheet, options: Options) -> Sheet:
 
 def _typed(header: list[str], body: Grid, options: Options, **implied: Any) -> Sheet:
     points = body.separator in (",", "\x00")
-    columns = numbers.convert(dict(zip(header, body.columns)), body.place, options.decimal, points)
-    return Sheet(pd.DataFrame(columns, copy=False), body.lines, body.notes, implied)
+    texts = dict(zip(header, body.columns))
+    data = numbers.plain(texts) if options.decimal == "." or (points and not options.decimal) else None
+    if data is None:
+        texts = {name: in_arrow(column) for name, column in texts.items()}
+        data = pd.DataFrame(numbers.convert(texts, body.place, options.decimal, points), copy=False)
+    return Sheet(data, body.lines, body.notes, implied)
 
 
 def _aemo_records(grid: Grid, options: Options) -> Sheet:
     """`C` rows are comments, each `I` row heads a table, and `D` rows are its data."""
-    kinds = {kind: mask(pc.equal(grid.columns[0], kind)) for kind in "CID"}
+    kinds = {kind: equals(grid.columns[0], kind) for kind in "CID"}
     if (odd := ~(kinds["C"] | kinds["I"] | kinds["D"])).any():
         raise DataError(f"{grid.place(int(np.argmax(odd)))} is not one of AEMO's C, I or D records")
     if not kinds["C"][-1]:
@@ -91,7 +94,7 @@ def _omie_prices(grid: Grid, options: Options) -> Sheet:
     if grid.rows(len(grid) - 1, 1) != [["*"]]:
         raise DataError(f"{grid.name} lacks OMIE's closing `*` line, so it was cut short", "fetch it again")
     header = ["year", "month", "day", "period", "Portugal", "Spain"]
-    marks = mask(pc.match_substring_regex(grid.columns[0], r"^(\*|MARGINAL.*)$"))
+    marks = mask(pc.match_substring_regex(in_arrow(grid.columns[0]), r"^(\*|MARGINAL.*)$"))
     body = grid.take(np.flatnonzero(~marks))
     headers.check_widths(body, header)
     return _typed(header, body, options, time=header[:3], period="period", zone=_SPAIN)
@@ -114,8 +117,8 @@ def _omie_report(grid: Grid, options: Options) -> Sheet:
     return _typed(header, body, options, time="date", period="period", dates="dmy", zone=_SPAIN)
 
 
-def _publisher(frame: pd.DataFrame) -> dict[str, Any]:
-    known = {names.key(name): name for name in frame.columns}
+def _publisher(sheet: Sheet) -> dict[str, Any]:
+    known = {names.key(name): name for name in sheet.names}
     aemo = {"stamps": "end", "clock": NEM_TIME}
     if {"predispatchrundatetime", "datetime"} <= known.keys():
         return aemo | {"time": known["datetime"], "issued": known["predispatchrundatetime"]}
@@ -128,7 +131,7 @@ def _publisher(frame: pd.DataFrame) -> dict[str, Any]:
         return {"time": known["datetime"], "zone": _SPAIN}
     for key, name in known.items():
         entsoe = re.fullmatch(r"(?:mtu|time)\((cet|eet|wet|utc)(/[cew]est)?\)", key)
-        if entsoe and (key.startswith("mtu") or " - " in str(frame[name].iloc[:1].tolist())):
+        if entsoe and (key.startswith("mtu") or " - " in str(sheet.frame[name].iloc[:1].tolist())):
             return {"time": name, "dates": "dmy", "zone": _ENTSOE_ZONES[entsoe[1]]}
     if "datetime" in known and any(key.startswith(("measured&upscaled", "monitoredcapacity")) for key in known):
         return {"time": known["datetime"], "dates": "dmy", "zone": "Europe/Brussels"}
@@ -142,7 +145,7 @@ def _publisher(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def _year_by_month(sheet: Sheet, options: Options) -> Sheet | None:
-    columns = list(sheet.frame.columns)
+    columns = sheet.names
     year = names.first_of(_YEAR, columns) if options.time is None else names.match(str(options.time), columns)
     months = {name: number for name in columns if (number := names.month_number(name))}
     if not months and len(columns) == 13:
@@ -159,7 +162,7 @@ def _year_by_month(sheet: Sheet, options: Options) -> Sheet | None:
 
 
 def _day_by_hour(sheet: Sheet, options: Options) -> Sheet | None:
-    columns = list(sheet.frame.columns)
+    columns = sheet.names
     day: Any = options.time or names.first_of("date fecha datum data", columns)
     if day is None:
         day = [names.first_of(part, columns) for part in (_YEAR, _MONTH, _DAY)]

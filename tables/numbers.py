@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from stochc.tables.deferred import pa, pc, pd
 from stochc.tables.errors import DataError
 from stochc.tables.grid import mask
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a"))
 _OTHER = {".": ",", ",": "."}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
+_MEANINGFUL = MISSING | {"true", "false", "inf", "infinity"}
 
 
 def _spelling(decimal: str) -> str:
@@ -35,6 +36,21 @@ class _Survey:
     def proof(self, decimal: str) -> int:
         """How many cells are numbers only with this decimal mark."""
         return int((self.fits[decimal] & ~self.fits[_OTHER[decimal]]).sum())
+
+
+def plain(columns: dict[str, Any]) -> dict[str, NDArray[Any]] | None:
+    """What `convert` would give with a decimal point, if each column is short and wholly numbers or wholly words."""
+    typed = {}
+    for name, column in columns.items():
+        if not isinstance(column, np.ndarray) or not len(column):
+            return None
+        if all(map(_PLAIN_NUMBER.fullmatch, column)):
+            typed[name] = column.astype(float)
+        elif all(cell[:1].isalpha() and cell.lower() not in _MEANINGFUL for cell in column):
+            typed[name] = column
+        else:
+            return None
+    return typed or None
 
 
 def convert(

@@ -8,8 +8,7 @@ import zoneinfo
 from dataclasses import dataclass, fields
 from typing import Any
 
-import pandas as pd
-
+from stochc.tables.deferred import pd
 from stochc.tables.errors import DataError
 
 

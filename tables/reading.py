@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stochc.tables import dating, delimited, frames, layouts, names, repairs, sources, stamps, workbooks
+from stochc.tables.deferred import pd
 from stochc.tables.errors import DataError, suggest
 from stochc.tables.layouts import Sheet
 from stochc.tables.options import Options
@@ -52,19 +52,19 @@ def read(
     """Read the files that `source` names, relative to `base`, and join them. docs/data.md explains the options."""
     given = dict(locals())
     options = Options(**{name: value for name, value in given.items() if name not in ("source", "base")})
-    if isinstance(source, pd.DataFrame | pd.Series):
+    if isinstance(source, str | os.PathLike):
+        files, sheets = map(list, zip(*_sheets(os.fspath(source), base, options)))
+    elif isinstance(source, pd.DataFrame | pd.Series):
         typed = frames.from_frame(source, options, lambda row: f"row {row + 1} of the data frame")
         files, sheets = [], [layouts.recognise(typed, options)]
-    elif isinstance(source, str | os.PathLike):
-        files, sheets = map(list, zip(*_sheets(os.fspath(source), base, options)))
     else:
         raise DataError(f"cannot read a {type(source).__name__}", "give a file's name or a pandas data frame")
     table = _select(_join(files, sheets), options.where or {})
     table = _date(table, options, sheets[0].implied)
     if options.columns:
-        table = replace(table, frame=table.frame[list(dict.fromkeys(map(table.name, options.columns)))])
+        table = replace(table, data=table.frame[list(dict.fromkeys(map(table.name, options.columns)))])
     if table.starts is None:
-        table = repairs.note_spellings(table, [name for name in table.frame.columns if name not in table.keys])
+        table = repairs.note_spellings(table, [name for name in table.names if name not in table.keys])
     table = repairs.treat_gaps(table, options.gaps)
     return repairs.treat_missing(table, options.missing, jointly=bool(options.columns))
 
@@ -82,10 +82,13 @@ def _sheets(pattern: str, base: Path, options: Options) -> Iterator[tuple[Path, 
 
 def _join(files: list[Path], sheets: list[Sheet]) -> Table:
     """Columns are matched by name. One that a file lacks is empty in that file's rows."""
-    known = list(sheets[0].frame.columns)
+    if len(sheets) == 1 and isinstance(sheets[0].data, dict) and len(sheets[0].notes) <= _MOST_NOTES:
+        only = sheets[0]
+        return Table(only.data, tuple(files), np.zeros(len(only.lines), int), only.lines, notes=tuple(only.notes))
+    known = sheets[0].names
     parts = [sheets[0].frame]
     for file, sheet in zip(files[1:], sheets[1:]):
-        own = list(sheet.frame.columns)
+        own = sheet.names
         spelt = [names.match(name, known) or name for name in own]
         spelt = spelt if len(set(spelt)) == len(own) else own
         if not set(spelt) & set(known) or _conventions(sheet) != _conventions(sheets[0]):
@@ -134,7 +137,7 @@ def _date(table: Table, given: Options, implied: dict[str, Any]) -> Table:
     options = replace(given, **{name: value for name, value in implied.items() if getattr(given, name) is None})
     if not options.time and not options.lead:
         return _undated(table, given)
-    if not len(table.frame):
+    if not table.count:
         raise DataError(table.notes[-1], "a dated table needs rows")
     times = options.time if isinstance(options.time, list) else [options.time]
     keys = [table.name(name) for name in (*times, options.period, options.issued, options.lead) if name]
@@ -158,8 +161,8 @@ def _undated(table: Table, options: Options) -> Table:
             raise DataError(f"`{option}` needs a dated table", 'name the column of time stamps: time = "..."')
     if options.gaps != "keep":
         raise DataError("`gaps` needs a dated table", 'name the column of time stamps: time = "..."')
-    name = names.first_of("time timestamp datetime date", table.frame.columns)
-    if name and options.time is None and len(table.frame) > 1 and not table.is_numeric(name):
+    name = names.first_of("time timestamp datetime date", table.names)
+    if name and options.time is None and table.count > 1 and not table.is_numeric(name):
         hint = f'date it with time = "{name}", or confirm with time = false'
         return table.noting(f"{table.place(0)}: the table is not dated, so its rows count in the file's order; {hint}")
     return table

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from stochc.tables import names
+from stochc.tables.deferred import pd
 from stochc.tables.errors import DataError
 from stochc.tables.stamps import as_text, moments, seconds
 from stochc.tables.table import Table
@@ -40,7 +41,7 @@ def without_duplicates(table: Table, rule: str) -> tuple[Table, NDArray[Any]]:
         means = {}
         for name in _numeric(table):
             means[name] = np.add.reduceat(table.numbers(name), kept) / np.diff(np.r_[kept, len(again)])
-        result = replace(result, frame=result.frame.assign(**means))
+        result = replace(result, data=result.frame.assign(**means))
     return result.noting(f'{fault}; duplicates = "{rule}" removed {_count(again.sum(), "row")}'), kept
 
 
@@ -64,17 +65,22 @@ def _why_twice(table: Table, row: int, again: NDArray[np.bool_]) -> str:
 def note_spellings(table: Table, columns: Any) -> Table:
     """Labels are compared exactly, so `se` among `SE` would drop out of a sum unnoticed."""
     for name in columns:
-        column = table.column(name)
-        if column.dtype.kind != "O" or table.is_numeric(name):
-            continue
         seen: dict[str, str] = {}
-        for row, label in column.dropna().drop_duplicates().items():
+        for row, label in () if table.is_numeric(name) else _labels(table, name):
             other = seen.setdefault(names.key(str(label)).rstrip("."), label)
             if other != label:
                 fault = f"`{label}` in column `{name}` is a different label from `{other}`"
                 table = table.noting(f"{table.place(row)}: {fault}; if they are one, spell them alike")
                 break
     return table
+
+
+def _labels(table: Table, name: str) -> Iterable[tuple[int, Any]]:
+    """The texts of a column with their rows; perhaps only the first of each."""
+    if isinstance(table.data, dict):
+        return enumerate(table.cells(name))
+    column = table.column(name)
+    return list(column.dropna().drop_duplicates().items()) if column.dtype.kind == "O" else ()
 
 
 def treat_missing(table: Table, rule: str | float, jointly: bool) -> Table:
@@ -101,7 +107,7 @@ def treat_missing(table: Table, rule: str | float, jointly: bool) -> Table:
         filled = {
             name: _filled(table, np.where(bad, np.nan, table.numbers(name)), rule) for name, bad in faults.items()
         }
-        return replace(table, frame=table.frame.assign(**filled))
+        return replace(table, data=table.frame.assign(**filled))
     if table.starts is not None and not jointly:
         return replace(table, drops=True)
     rows = np.flatnonzero(~np.any(list(faults.values()), axis=0))
@@ -163,7 +169,7 @@ def _bridged(table: Table, starts: NDArray[Any], ends: NDArray[Any], rule: str |
     for name in _numeric(result):
         values = _filled(result, np.where(new, np.nan, result.numbers(name)), rule)
         filled[name] = result.frame[name].where(~new, values)
-    return replace(result, frame=result.frame.assign(**filled))
+    return replace(result, data=result.frame.assign(**filled))
 
 
 def _filled(table: Table, values: NDArray[np.float64], rule: str | float) -> NDArray[np.float64]:
@@ -181,7 +187,7 @@ def _filled(table: Table, values: NDArray[np.float64], rule: str | float) -> NDA
 
 
 def _numeric(table: Table) -> list[str]:
-    return [name for name in table.quantities if table.frame[name].dtype.kind != "b"]
+    return [name for name in table.quantities if table.data[name].dtype.kind != "b"]
 
 
 def _count(number: int, noun: str) -> str:

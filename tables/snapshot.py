@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from stochc.tables.deferred import pd
 from stochc.tables.table import Table
 
 _TIMES = ("starts", "ends", "issued")

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from stochc.tables.deferred import pa, pc, pd
 from stochc.tables.errors import DataError
 from stochc.tables.grid import mask
 from stochc.tables.names import month_number

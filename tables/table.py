@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from stochc.tables import names
+from stochc.tables.columns import Columns
+from stochc.tables.deferred import pd
 from stochc.tables.errors import DataError, suggest
 
 
@@ -42,14 +43,13 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Columns):
     """Rows in time order (if dated), each remembering the file and line that it came from.
 
     The times are those of a `Series`. With `drops`, a series leaves out the rows in which it has no number.
     `notes` tell the user what reading left out, filled in or assumed.
     """
 
-    frame: pd.DataFrame
     files: tuple[Path, ...]
     file_of: NDArray[Any]
     line_of: NDArray[Any]
@@ -63,9 +63,14 @@ class Table:
     keys: tuple[str, ...] = ()
 
     @property
+    def count(self) -> int:
+        """Of rows."""
+        return len(self.line_of)
+
+    @property
     def quantities(self) -> list[str]:
         """The columns of numbers, without the `keys` that only date or select the rows."""
-        return [name for name in self.frame.columns if name not in self.keys and self.is_numeric(name)]
+        return [name for name in self.names if name not in self.keys and self.is_numeric(name)]
 
     def place(self, row: int) -> str:
         """Where a row was read, for messages."""
@@ -78,17 +83,17 @@ class Table:
 
     def take(self, rows: NDArray[Any]) -> Table:
         """The rows at these positions."""
-        if np.array_equal(rows, np.arange(len(self.frame))):
+        if np.array_equal(rows, np.arange(self.count)):
             return self
         frame = self.frame.iloc[rows].reset_index(drop=True)
-        return replace(self, frame=frame, file_of=self.file_of[rows], line_of=self.line_of[rows], **_times(self, rows))
+        return replace(self, data=frame, file_of=self.file_of[rows], line_of=self.line_of[rows], **_times(self, rows))
 
     def name(self, name: str) -> str:
         """A column's name as the table spells it. Letter case, spaces and underscores do not matter."""
-        found = names.match(name, self.frame.columns)
+        found = names.match(name, self.names)
         if found is None:
             where = self.files[0].name if self.files else "the data frame"
-            hint = suggest(name, self.frame.columns)
+            hint = suggest(name, self.names)
             for row, cells in enumerate(self.frame.head(10).itertuples(index=False)):
                 if self.files and names.match(name, [cell for cell in cells if isinstance(cell, str)]):
                     hint = f"that name stands on line {self.line_of[row]}; if so, give header = {self.line_of[row]}"
@@ -98,8 +103,17 @@ class Table:
     def column(self, name: str) -> pd.Series:
         return self.frame[self.name(name)]
 
+    def cells(self, name: str) -> list[Any]:
+        """A column as Python values, with None where it is empty."""
+        if isinstance(self.data, dict):
+            return list(self.data[self.name(name)].tolist())
+        column = self.column(name)
+        return list(column.astype(object).where(column.notna(), None))
+
     def numbers(self, name: str) -> NDArray[np.float64]:
         """A column with NaN wherever it has no number."""
+        if isinstance(self.data, dict):
+            return self.data[self.name(name)] if self.is_numeric(name) else np.full(self.count, np.nan)
         column = self.column(name)
         if column.dtype.kind in "Mm":
             return np.full(len(column), np.nan)
@@ -111,6 +125,8 @@ class Table:
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column is one of numbers, even if up to half of its cells are faulty."""
+        if isinstance(self.data, dict):
+            return bool(self.data[self.name(name)].dtype == float)
         column = self.column(name)
         if isinstance(column.dtype, pd.StringDtype):
             return False
@@ -133,7 +149,7 @@ class Table:
 
     def joint(self, columns: Sequence[str]) -> Series:
         """Several columns on the same rows."""
-        kept = np.ones(len(self.frame), bool)
+        kept = np.ones(self.count, bool)
         for name in columns:
             bad = self.faulty(name)
             kept &= ~bad

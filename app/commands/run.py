@@ -51,13 +51,14 @@ def execute(options: argparse.Namespace) -> int:
         )  # fmt: skip
         counts = dict(policy._inner.backend.counts)
         count = _simulations(policy, options)
-        results = policy.simulate(count, record=None if out else min(count, 100), progress=progress) if count else None
+        recorded = None if out else 100 * policy._inner.problem.labels.has_expectations
+        results = policy.simulate(count, record=recorded, progress=progress) if count else None
     record = _record(policy, results, counts)
-    if results is not None and len(results.violations):
-        worst, paths = results.violations.iloc[0], results.violations["path"].nunique()
+    if results is not None and (broken := results._simulation.violations):
+        first, paths = broken[0], len({each.path for each in broken})
         commands.warn(
-            f"{paths} of {count} paths had to break a constraint, such as `{worst['constraint']}` by "
-            f"{commands.amount(worst['amount'], worst['unit'])} in stage {worst['stage']}; "
+            f"{paths} of {count} paths had to break a constraint, such as `{first.constraint}` by "
+            f"{commands.amount(first.amount, first.unit)} in stage {first.stage}; "
             "the mean charges nothing for that"
         )
     for warning in results.warnings if results is not None else ():
@@ -92,7 +93,8 @@ def _record(policy: Policy, results: Results | None, counts: dict[str, int]) -> 
         certain = inner.problem.process.width == 0
         low, high = (results.mean, results.mean) if certain else (results.low, results.high)
         simulated = {"mean": results.mean, "low": low, "high": high, "count": results.count}
-        simulated |= {"breakdown": results.breakdown.mean().to_dict(), "violations": len(results.violations)}
+        parts = {name: float(amounts.mean()) for name, amounts in results._simulation.breakdown.items()}
+        simulated |= {"breakdown": parts, "violations": len(results._simulation.violations)}
     if policy.objective is None:  # such a policy does its solving while it is simulated
         counts = dict(inner.backend.counts)
     return {
@@ -139,8 +141,8 @@ def _print_summary(policy: Policy, results: Results | None, record: dict[str, An
             results.count > 1
         )
         rows.append((f"simulated mean {goal}", amount(results.mean, unit) + spread))
-        parts = results.breakdown.mean()
-        largest = parts[parts != 0].abs().nlargest(12).index
+        parts = record["simulated"]["breakdown"]
+        largest = sorted((name for name in parts if abs(parts[name]) > 0), key=lambda name: -abs(parts[name]))[:12]
         rows += [(f"  {name}", amount(value, unit)) for name, value in parts.items() if name in largest]
     work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [f"{record['solves']:,} solves"]
     work += [f"{record['uncertified']:,} handed to HiGHS"] * (record["uncertified"] > 0)

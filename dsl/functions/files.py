@@ -11,6 +11,7 @@ from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.functions import Call
 from stochc.dsl.units import HOUR
 from stochc.dsl.values import Number, Record, Rows, Value, show
+from stochc.tables.deferred import pd
 
 
 def read(call: Call, frame: Any = None) -> Value:
@@ -37,8 +38,6 @@ def read(call: Call, frame: Any = None) -> Value:
 
 def _plain(value: Value, span: Span) -> Any:
     """An option as a Python value: a text, number, truth, duration, list or dictionary."""
-    import pandas as pd
-
     if isinstance(value, str):
         return str(value)
     if isinstance(value, list):
