@@ -86,7 +86,9 @@ def run_backtest(
             known = {each.name for each in fields(kinds.policy_class(model._choose(policy)[1]).Settings)}
             own = {key: value for key, value in settings.items() if key in known}
             makers[name], unused = _prepared(model, policy, backend, own), unused - known
-        else:  # the planner's own code is never called from two threads
+        elif run.scheduler is not None:
+            raise StochcError(f"`{name}` is Python code, which is not sent to a cluster", "leave out the scheduler")
+        else:  # the planner's own code may keep state, so it is neither copied nor called from two threads
             makers[name], run = _following(model, policy, backend), replace(run, workers=1)
     if unused:
         raise StochcError(f"none of these policies has the setting `{unused.pop()}`", "leave it out")

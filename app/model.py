@@ -148,13 +148,14 @@ class Model:
         backend: str = "auto",
         seed: int = 0,
         workers: int = 1,
+        scheduler: str | None = None,
         progress: Progress | None = None,
         **settings: Any,
     ) -> Backtest:
         """Fit on some of the history and test on the rest, beside the yardsticks. See docs/backtests.md."""
         from stochc.backtesting import run_backtest
 
-        run = checked_run(seed, workers, progress)
+        run = checked_run(seed, workers, progress, scheduler)
         return run_backtest(self, policies, folds, test_from, backend, run, settings, refit_every, fit_last, carry)
 
     def environment(
@@ -175,13 +176,14 @@ class Model:
         backend: str = "auto",
         seed: int = 0,
         workers: int = 1,
+        scheduler: str | None = None,
         progress: Progress | None = None,
         **settings: Any,
     ) -> Tuning:
         """Search a policy's tunable parameters, and confirm the winner on fresh paths. See docs/lookahead.md."""
         from stochc.tuning import run_tuning
 
-        run = checked_run(seed, workers, progress)
+        run = checked_run(seed, workers, progress, scheduler)
         return run_tuning(self, policy, method, simulations, confirm, backend, run, settings)
 
     def to_pyomo(self, form: str = "tree") -> Embedding:

@@ -89,6 +89,7 @@ class Policy:
         *,
         seed: int | None = None,
         workers: int | None = None,
+        scheduler: str | None = None,
         record: int | None = None,
         progress: Progress | None = None,
     ) -> Results:
@@ -100,9 +101,11 @@ class Policy:
         from stochc.results import Results
 
         own = self._run
-        run = checked_run(own.seed if seed is None else seed, own.workers if workers is None else workers, progress)
+        workers = own.workers if workers is None else workers
+        run = checked_run(own.seed if seed is None else seed, workers, progress, scheduler)
         began = time.perf_counter()
-        simulation = simulate(self._inner, whole("count", count, 1), run, record and whole("record", record, 0))
+        record = record and whole("record", record, 0)
+        simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=True)
         return Results(simulation, self._inner.problem.labels, time.perf_counter() - began)
 
     def decide(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from stochc.dsl.signals import Array
 from stochc.policies import tuning
 from stochc.policies.base import Run
 from stochc.policies.simulator import interval, simulate
+from stochc.policies.teams import team
+from stochc.policies.teams.processes import keeping_helpers
 from stochc.policy import whole
 from stochc.results import Results
 from stochc.tables.errors import StochcError, suggest
@@ -63,6 +66,7 @@ class Tuning:
         return interval(ratio + (own - ratio * ideal) / ideal.mean())
 
 
+@keeping_helpers()
 def run_tuning(
     model: Model,
     name: str | None,
@@ -89,16 +93,17 @@ def run_tuning(
         each.prepare(run)
 
     def results(of: Any, record: int | None = None) -> Results:
-        return Results(simulate(of, fresh, run, record), problem.labels)
+        return Results(simulate(of, fresh, run, record, halve=True), problem.labels)
 
     foresight = results(seer, 0)  # first, since it is quick, and fails if some path cannot be served at all
-    trials = tuning.Trials(policy.with_values, [tuning.axis(each, method) for each in tunables], paths, run)
-    start = [each.value for each in tunables]
-    if method == "search":
-        winner = tuning.search(trials, start)
-    else:
-        winner = tuning.grid(trials) if method == "grid" else tuning.race(trials, tuning.everything(trials))
-    trials.extend([winner], max(map(len, trials.costs.values())))
+    axes, start = [tuning.axis(each, method) for each in tunables], [each.value for each in tunables]
+    with team(tuning.Attempts(policy.with_values, paths, run.seed), run, math.prod(map(len, axes))) as workers:
+        trials = tuning.Trials(workers, axes, len(paths), run)
+        if method == "search":
+            winner = tuning.search(trials, start)
+        else:
+            winner = tuning.grid(trials) if method == "grid" else tuning.race(trials, tuning.everything(trials))
+        trials.extend([winner], max(map(len, trials.costs.values())))
     best, names = trials.values(winner), [each.name for each in tunables]
     confirmed = results(policy.with_values(best))
     return Tuning(

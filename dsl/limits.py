@@ -47,8 +47,9 @@ class Budget:
     def _size(self, value: Value) -> int:
         if type(value) not in _PARTS or getattr(value, "place", None):
             return 1
-        if id(value) in self._sizes:
-            return self._sizes[id(value)][1]
+        known, size = self._sizes.get(id(value), (None, 0))
+        if known is value:  # a copy in another process has the ids of the original
+            return size
         size = 1 + sum(map(self._size, _PARTS[type(value)](value)))
         if size >= _WORTH_KEEPING:
             self._sizes[id(value)] = value, size

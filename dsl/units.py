@@ -37,6 +37,10 @@ class Unit:
         if not 1e-150 < abs(self.factor) < 1e150:
             raise OverflowError
 
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """`PLAIN` is known by its identity, in every process."""
+        return "PLAIN" if self is PLAIN else (Unit, (self.symbols, self.dimensions, self.factor))
+
     def __mul__(self, other: Unit) -> Unit:
         if other is PLAIN or self is PLAIN:
             return self if other is PLAIN else other

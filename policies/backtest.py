@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from stochc.dsl.errors import ModelError
 from stochc.dsl.signals import Array
 from stochc.policies.base import Policy, Run
 from stochc.policies.simulator import Simulation, join, simulate, simulate_one
-from stochc.policies.threads import map_with
+from stochc.policies.teams import team
 
 Prepare = Callable[[Multistage, Run], Policy]
 Maker = Callable[[ir.Model], Prepare]
@@ -114,34 +114,56 @@ def backtest(
 
     With `carry`, each policy starts an episode in the state in which it ended the one before.
     """
-    quiet, done, tested = Run(run.seed), 0, np.concatenate([split.test for split in splits])
-    carried: dict[str, Array | None] = {}
-    labels: Labels
+    tested, done = np.concatenate([split.test for split in splits]), 0
+    spread = not carry and len(splits) > 1  # otherwise the workers or the cluster go to each policy in turn
+    within = Run(run.seed, max(1, run.workers // len(splits))) if spread else replace(run, progress=None)
+    job = _Tests(episodes, compile_model, makers, within, carry)
 
-    def test(_: None, split: Split) -> dict[str, Simulation]:
-        nonlocal done, labels
+    def tell(share: int, name: str) -> None:
+        run.tell("backtesting", done + share, len(tested) * len(makers), name)
+
+    def finished(split: Split) -> None:
+        nonlocal done
+        done += len(split.test) * len(makers)
+        tell(0, "")
+
+    with team(job, run if spread else Run(), len(splits)) as workers:
+        parts = workers.map(splits, finished, lambda split: job(split, tell))
+    ordered = {name: _in_order(join([part[name] for part in parts]), tested) for name in makers}
+    return np.sort(tested), ordered, job.labels or job.compile_model(episodes.model).labels
+
+
+@dataclass
+class _Tests:
+    """A backtest as a job, whose items are the splits. `labels` are those of the last problem that this copy made."""
+
+    episodes: Episodes
+    compile_model: Callable[[ir.Model], Multistage]
+    makers: Mapping[str, Maker]
+    run: Run
+    carry: bool
+    carried: dict[str, Array | None] = field(default_factory=dict)
+    labels: Labels | None = None
+
+    def __call__(self, split: Split, tell: Callable[[int, str], None] = lambda *_: None) -> dict[str, Simulation]:
+        episodes, run, done = self.episodes, self.run, 0
         fitted = episodes.fitted_on(split.train)
-        prepare = {name: make(fitted) for name, make in makers.items()}
-        results: dict[str, list[Simulation]] = {name: [] for name in makers}
+        prepare = {name: make(fitted) for name, make in self.makers.items()}
+        results: dict[str, list[Simulation]] = {name: [] for name in prepare}
         for model, numbers in episodes.as_known(fitted, split.test):
-            problem, paths = compile_model(model), episodes.paths[numbers]
-            labels, endings = problem.labels, _endings(problem) if carry else None
+            problem, paths = self.compile_model(model), episodes.paths[numbers]
+            self.labels, endings = problem.labels, _endings(problem) if self.carry else None
             for name, own in results.items():
-                run.tell("backtesting", done, len(tested) * len(makers), name)
-                policy = prepare[name](problem, quiet)
-                if carry or policy.kind == "rule":
-                    result, carried[name] = _in_turn(policy, paths, quiet, endings, carried.get(name))
+                tell(done, name)
+                policy = prepare[name](problem, run)
+                if self.carry or policy.kind == "rule":
+                    result, self.carried[name] = _in_turn(policy, paths, run, endings, self.carried.get(name))
                 else:
-                    result = simulate(policy, paths, quiet, len(paths))
-                own.append(
-                    replace(result, violations=[replace(v, path=int(numbers[v.path])) for v in result.violations])
-                )
+                    result = simulate(policy, paths, run, len(paths))
+                broken = [replace(each, path=int(numbers[each.path])) for each in result.violations]
+                own.append(replace(result, violations=broken))
                 done += len(numbers)
         return {name: join(own) for name, own in results.items()}
-
-    parts = map_with(lambda: None, test, splits, 1 if carry else run.workers)
-    ordered = {name: _in_order(join([part[name] for part in parts]), tested) for name in makers}
-    return np.sort(tested), ordered, labels
 
 
 def _endings(problem: Multistage) -> Array:

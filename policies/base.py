@@ -6,7 +6,8 @@ Policies work on the scaled problem. Only the simulator and the public API conve
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -49,7 +50,7 @@ class Action:
 
 
 class Controller(ABC):
-    """Runs a policy on one batch of paths after another, each from stage 0 onwards. One for each thread."""
+    """Runs a policy on one batch of paths after another, each from stage 0 onwards. One for each worker."""
 
     def begin(self, foreseen: Array | None) -> None:  # noqa: B027
         """Start a batch, as if new. Only a clairvoyant policy is shown the paths."""
@@ -88,3 +89,15 @@ class Policy(ABC):
 
     @abstractmethod
     def controller(self) -> Controller: ...
+
+    @property
+    def frees_gil(self) -> bool:
+        """Whether its controllers spend so little time in Python that threads can share a simulation."""
+        return False
+
+    def tally(self) -> Counter[str]:
+        """What simulating adds to. A copy in another process reports what it has added, for `credit`."""
+        return self.backend.counts.copy()
+
+    def credit(self, tally: Mapping[str, int]) -> None:
+        self.backend.counts.update(tally)

@@ -6,7 +6,7 @@ After de Carvalho Neiva Pinheiro et al.; docs/lookahead.md maps their equations 
 from __future__ import annotations
 
 import copy
-import threading
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -35,6 +35,7 @@ from stochc.tables.errors import StochcError, suggest
 _SCENARIOS = 7  # the random stream of a lookahead's scenarios
 _MISSED = 1e-6
 _LEAST_SPARSE_ROWS = 100
+_MISSES = "lookahead_misses"
 
 
 @dataclass(frozen=True)
@@ -81,14 +82,14 @@ class DLA(Policy):
 
     def __init__(self, problem: Multistage, backend: Backend, options: DLAOptions) -> None:
         super().__init__(problem, backend, options)
-        self.asked, self.run, self._counting = backend, Run(), threading.Lock()
+        self.asked, self.run = backend, Run()
         self.planner = Planner(Layout(problem), options)
         labels = self.planner.layout.labels
         self._teacher = options.teacher(labels.model.policies if labels else [])
         self.memoryless = not options.notice  # type: ignore[misc]
 
     def prepare(self, run: Run) -> None:
-        options, self.run = self.options, run
+        options, self.run = self.options, Run(run.seed)
         if options.end_value is not None:
             from stochc.policies.sddp.policy import SDDP
 
@@ -131,9 +132,13 @@ class DLA(Policy):
     def controller(self) -> Controller:
         return _Replanner(self)
 
-    def count_misses(self, count: int) -> None:
-        with self._counting:
-            self.facts["lookahead_misses"] = self.facts.get("lookahead_misses", 0) + count
+    def tally(self) -> Counter[str]:
+        return Counter({**super().tally(), **{key: self.facts[key] for key in self.facts.keys() & {_MISSES}}})
+
+    def credit(self, tally: Mapping[str, int]) -> None:
+        super().credit({key: count for key, count in tally.items() if key != _MISSES})
+        if _MISSES in tally:
+            self.facts[_MISSES] = self.facts.get(_MISSES, 0) + tally[_MISSES]
 
 
 @dataclass(frozen=True)
@@ -193,7 +198,7 @@ class _Replanner(Controller):
             broken[group[mended]], missed[group] = True, (batch.x[:, own.missing] > _MISSED).any(axis=1)
         twin = first[same]
         if len(ahead.missing):
-            self.policy.count_misses(int(missed[twin].sum()))
+            self.policy.credit({_MISSES: int(missed[twin].sum())})
         x = x[twin]
         opening = Action(x[:, window.columns_of(t)], duals[twin], slopes[twin], np.flatnonzero(broken[twin]))
         return _Plan(window, ahead.shape.trunk, x, opening)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class Follower:
             replace(each, outgoing=np.zeros(0, int))
             for each in (_tracking(stage, self.boxed.columns, self.physical, prices), self.boxed.stage)
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_local": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
 
     def act(self, backend: Backend, states: Array, seen: Array, data: Array, plan: Array) -> Action:
         """`plan[path]` holds the planned columns of the stage."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +14,12 @@ from stochc.compiler.labels import Solved, Trace
 from stochc.compiler.problem import Multistage, Stage
 from stochc.dsl.signals import Array
 from stochc.policies.base import Controller, Policy, Run
-from stochc.policies.threads import map_with
+from stochc.policies.teams import team
 
 _SAMPLING = 1  # the random stream of simulations; training uses others
 _BATCH_NUMBERS = 3_000_000
 _RECORDED_NUMBERS = 4_000_000
+_WORTH_HALVING = 100  # paths
 _BROKEN = 1e-5
 
 
@@ -50,8 +53,13 @@ def interval(samples: Array) -> tuple[float, float, float]:
     return mean, mean - half, mean + half
 
 
-def simulate(policy: Policy, paths: int | Array, run: Run, record: int | None = None) -> Simulation:
-    """Run a policy on so many sampled paths, or on given ones. Details are kept for the first `record` paths."""
+def simulate(
+    policy: Policy, paths: int | Array, run: Run, record: int | None = None, halve: bool = False
+) -> Simulation:
+    """Run a policy on so many sampled paths, or on given ones. Details are kept for the first `record` paths.
+
+    With `halve`, a lone batch is run in two, which costs a little but gives a second worker something to do.
+    """
     problem = policy.problem
     count = paths if isinstance(paths, int) else len(paths)
     width = max(1, problem.labels.column_count + problem.labels.row_count + problem.horizon * problem.process.width)
@@ -59,21 +67,69 @@ def simulate(policy: Policy, paths: int | Array, run: Run, record: int | None = 
     # Batches depend on the problem and the count alone, so that any number of workers gives the same result.
     most = int(np.clip(_BATCH_NUMBERS // width, 1, 2500))
     size = -(-count // (1 if count <= min(most, 500) else 2 * -(-count // (2 * most))))
-    done = 0
+    if halve and size == count >= _WORTH_HALVING and problem.cycle is None:
+        paths = problem.process.sample(count, run.rng(_SAMPLING, 0)) if isinstance(paths, int) else paths
+        size = -(-count // 2)
+    pieces = [
+        _Piece(begin, min(size, count - begin), None if isinstance(paths, int) else paths[begin : begin + size])
+        for begin in range(0, count, size)
+    ]
+    job, done = _Batches(policy, run.seed, record), 0
 
-    def batch(controller: Controller, begin: int) -> Simulation:
+    def tell(share: int) -> None:
+        run.tell("simulating", done + share, count)
+
+    def finished(piece: _Piece) -> None:
         nonlocal done
-        own, rng = min(size, count - begin), run.rng(_SAMPLING, begin)
-        noise = problem.process.sample(own, rng) if isinstance(paths, int) else paths[begin : begin + own]
+        done += piece.size
+        tell(0)
+
+    with team(job, run, len(pieces), policy.frees_gil) as workers:
+        parts = workers.map(pieces, finished, lambda piece: (job.walk(piece, tell), {}))
+    for _, tally in parts:
+        policy.credit(tally)
+    return join([part for part, _ in parts])
+
+
+class _Piece(NamedTuple):
+    """So many paths from number `begin` on, which are sampled unless given."""
+
+    begin: int
+    size: int
+    paths: Array | None
+
+
+class _Batches:
+    """A simulation as a job. A copy in another process also returns what each batch adds to the policy's tally."""
+
+    def __init__(self, policy: Policy, seed: int, record: int, remote: bool = False) -> None:
+        self.policy, self.seed, self.record, self.remote = policy, seed, record, remote
+
+    def __copy__(self) -> _Batches:
+        return _Batches(self.policy, self.seed, self.record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Batches, (self.policy, self.seed, self.record, True)
+
+    def __call__(self, piece: _Piece) -> tuple[Simulation, Mapping[str, int]]:
+        before = self.policy.tally()
+        result, added = self.walk(piece, lambda _: None), self.policy.tally()
+        added.subtract(before)
+        return result, added if self.remote else {}
+
+    @cached_property
+    def _controller(self) -> Controller:
+        return self.policy.controller()
+
+    def walk(self, piece: _Piece, tell: Callable[[int], None]) -> Simulation:
+        problem, rng = self.policy.problem, Run(self.seed).rng(_SAMPLING, piece.begin)
+        noise = problem.process.sample(piece.size, rng) if piece.paths is None else piece.paths
 
         def tick(stage: int) -> None:
-            run.tell("simulating", done + own * stage // max(problem.horizon, 1), count)
+            tell(piece.size * stage // max(problem.horizon, 1))
 
-        result = _Walk(problem, controller, policy.clairvoyant, begin, tick).run(noise, max(0, record - begin), rng)
-        done += own
-        return result
-
-    return join(map_with(policy.controller, batch, range(0, count, size), run.workers))
+        walk = _Walk(problem, self._controller, self.policy.clairvoyant, piece.begin, tick)
+        return walk.run(noise, max(0, self.record - piece.begin), rng)
 
 
 def join(parts: list[Simulation]) -> Simulation:

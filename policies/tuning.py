@@ -9,6 +9,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from stochc.dsl.lookahead import Tunable
 from stochc.dsl.signals import Array
 from stochc.policies.base import Policy, Run
 from stochc.policies.simulator import interval, simulate
-from stochc.policies.threads import map_with
+from stochc.policies.teams.base import Team
 from stochc.tables.errors import StochcError
 
 METHODS = ("grid", "race", "search")
@@ -38,11 +40,34 @@ def axis(tunable: Tunable, method: str) -> Array:
     return np.round(values, 9 - math.floor(math.log10(step)))
 
 
-class Trials:
-    """Each candidate's cost on as many of the first `paths` as it has been run on. A profit is a negative cost."""
+class Attempt(NamedTuple):
+    """Some values of the parameters, on the paths from `begin` to `end`."""
 
-    def __init__(self, make: Callable[[Sequence[float]], Policy], axes: list[Array], paths: Array, run: Run) -> None:
-        self.make, self.axes, self.paths, self.run = make, axes, paths, run
+    values: list[float]
+    begin: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Attempts:
+    """Tuning as a job: it gives each path's cost, and whether a constraint broke on it. A profit is a negative cost."""
+
+    make: Callable[[Sequence[float]], Policy]
+    paths: Array
+    seed: int
+
+    def __call__(self, attempt: Attempt) -> tuple[Array, Array]:
+        policy = self.make(attempt.values)
+        result = simulate(policy, self.paths[attempt.begin : attempt.end], Run(self.seed), 0)
+        broken = np.isin(np.arange(len(result.totals)), [each.path for each in result.violations])
+        return result.totals * np.sign(policy.problem.money), broken
+
+
+class Trials:
+    """Each candidate's cost on as many of the first `paths` as it has been run on."""
+
+    def __init__(self, team: Team[Attempt, tuple[Array, Array]], axes: list[Array], paths: int, run: Run) -> None:
+        self.team, self.axes, self.paths, self.run = team, axes, paths, run
         self.costs: dict[Candidate, Array] = {}
         self.broken: dict[Candidate, Array] = {}
         self.simulations = 0
@@ -53,21 +78,15 @@ class Trials:
     def extend(self, candidates: Iterable[Candidate], count: int, total: int | None = None) -> None:
         """Bring each candidate up to `count` paths."""
 
-        def trial(_: None, candidate: Candidate) -> None:
-            done, policy = len(self.costs.get(candidate, ())), self.make(self.values(candidate))
-            result = simulate(policy, self.paths[done:count], Run(self.run.seed), 0)
-            broken = np.isin(np.arange(count - done), [each.path for each in result.violations])
-            self.costs[candidate] = np.append(
-                self.costs.get(candidate, []), result.totals * np.sign(policy.problem.money)
-            )
-            self.broken[candidate] = np.append(self.broken.get(candidate, []), broken)
-            finished.append(count - done)
-            self.run.tell("tuning", self.simulations + sum(finished), total)
+        def finished(attempt: Attempt) -> None:
+            self.simulations += attempt.end - attempt.begin
+            self.run.tell("tuning", self.simulations, total)
 
-        finished: list[int] = []
         due = [each for each in candidates if len(self.costs.get(each, ())) < count]
-        map_with(lambda: None, trial, due, self.run.workers)
-        self.simulations += sum(finished)
+        attempts = [Attempt(self.values(each), len(self.costs.get(each, ())), count) for each in due]
+        for candidate, (costs, broken) in zip(due, self.team.map(attempts, finished)):
+            self.costs[candidate] = np.append(self.costs.get(candidate, []), costs)
+            self.broken[candidate] = np.append(self.broken.get(candidate, []), broken)
 
     def leader(self, candidates: Iterable[Candidate], count: int) -> Candidate:
         """The cheapest of those that break a constraint on the fewest paths, since a breach costs nothing."""
@@ -89,14 +108,14 @@ def everything(trials: Trials) -> list[Candidate]:
 
 def grid(trials: Trials) -> Candidate:
     """Every candidate on every path."""
-    candidates, count = everything(trials), len(trials.paths)
+    candidates, count = everything(trials), trials.paths
     trials.extend(candidates, count, count * len(candidates))
     return trials.leader(candidates, count)
 
 
 def race(trials: Trials, candidates: list[Candidate]) -> Candidate:
     """Add paths in rounds. After each, drop those who will not beat the leader by a margin that matters."""
-    most = len(trials.paths)
+    most = trials.paths
     count = min(most, max(_LEAST_PATHS, round(_FIRST_SHARE * most)))
     while True:
         trials.extend(candidates, count)

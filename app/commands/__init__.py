@@ -47,8 +47,16 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--iterations", type=at_least(1), metavar="N", help="run exactly N iterations of SDDP")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop training after this long")
-    parser.add_argument("--workers", type=at_least(1), default=1, metavar="N", help="threads to use (default 1)")
+    add_workers(parser)
     add_output(parser)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=at_least(1), default=1, metavar="N", help="cores to use (default 1)")
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="share the work out on the Dask cluster at this address")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fit-last", type=commands.at_least(2), metavar="N", help="fit on the latest N episodes only")
     parser.add_argument("--carry", action="store_true", help="start each episode in the state that the last one left")
     commands.add_solving(parser)
+    commands.add_scheduler(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -32,7 +33,8 @@ def execute(options: argparse.Namespace) -> None:
         result = model.backtest(
             options.policy, folds=options.folds, test_from=options.test_from, refit_every=options.refit_every,
             fit_last=options.fit_last, carry=options.carry, backend=options.backend, seed=options.seed,
-            workers=options.workers, progress=progress, **commands.solving_settings(options),
+            workers=options.workers, scheduler=options.scheduler, progress=progress,
+            **commands.solving_settings(options),
         )  # fmt: skip
     unit = result.policies["foresight"].unit
     record = {"episodes": result.episodes, "unit": unit, "policies": result.summary.to_dict("index")}

@@ -24,8 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--resume", nargs="?", const="", metavar="DIR", help="train on from the policy in DIR, or in --out"
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="train on the Dask cluster at this address")
-
+    commands.add_scheduler(parser)
     parser.add_argument("--barrier", metavar="RULE", help="ipm's rule: mehrotra, standard, el-bakry or torres")
     parser.add_argument("--log", action="store_true", help="show the interior-point solver's iterations")
 
@@ -45,14 +44,19 @@ def execute(options: argparse.Namespace) -> int:
         commands.warn(f"{out} held a trained policy, which is kept in {kept}; --resume would have trained it on")
     with commands.progress_bar() as progress:
         policy = model.solve(
-            trains[0], backend=options.backend, seed=options.seed, workers=options.workers, scheduler=options.scheduler,
+            trains[0], backend=options.backend, seed=options.seed, workers=options.workers,
+            scheduler=options.scheduler if trains[1] == "SDDP" else None,
             checkpoint=out if trains[1] == "SDDP" and model._savable else None,
             resume=out if options.resume == "" else options.resume, progress=progress, **settings,
         )  # fmt: skip
         counts = dict(policy._inner.backend.counts)
         count = _simulations(policy, options)
         recorded = None if out else 100 * policy._inner.problem.labels.has_expectations
-        results = policy.simulate(count, record=recorded, progress=progress) if count else None
+        results = None
+        if count:
+            results = policy.simulate(count, scheduler=options.scheduler, record=recorded, progress=progress)
+        elif options.scheduler and policy.kind != "sddp":
+            commands.warn(f"the cluster was not used: it can simulate the {policy.kind} policy, but not solve it")
     record = _record(policy, results, counts)
     if results is not None and (broken := results._simulation.violations):
         first, paths = broken[0], len({each.path for each in broken})

@@ -26,9 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--simulations", type=count, default=200, metavar="N", help="paths to tune on (default 200)")
     parser.add_argument("--confirm", type=count, metavar="N", help="fresh paths for the winner (default: as many)")
     parser.add_argument("--backend", default="auto", help="auto (the default), dense, highs, ipm, pyomo or cvxpy")
-    parser.add_argument(
-        "--workers", type=commands.at_least(1), default=1, metavar="N", help="threads to use (default 1)"
-    )
+    commands.add_workers(parser)
+    commands.add_scheduler(parser)
     commands.add_output(parser)
 
 
@@ -40,7 +39,8 @@ def execute(options: argparse.Namespace) -> int:
     with commands.progress_bar() as progress:
         tuning = model.tune(
             options.policy, method=options.method, simulations=options.simulations, confirm=options.confirm,
-            backend=options.backend, seed=options.seed, workers=options.workers, progress=progress,
+            backend=options.backend, seed=options.seed, workers=options.workers, scheduler=options.scheduler,
+            progress=progress,
         )  # fmt: skip
     if len(violations := tuning.confirmed.violations):
         commands.warn(

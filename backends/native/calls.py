@@ -12,7 +12,7 @@ import ctypes
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
+from typing import Annotated, Any, NamedTuple, NoReturn, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -97,6 +97,9 @@ class Call:
     def __call__(self, *arguments: Any) -> int:
         call = self.bind(*arguments)
         return self.routine.code(self.routine.layout.pack(*call.words))
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a call holds addresses, which mean nothing in a copy")
 
     def bind(self, *arguments: Any) -> Call:
         words = list(self.words)

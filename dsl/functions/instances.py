@@ -58,8 +58,9 @@ def _instances(call: Call) -> Value:
 
 
 def _by_name(assets: Value, call: Call) -> dict[str, list[Scope]]:
-    memo = call.timeline.memo if isinstance(assets, Family) else {}
-    index: dict[str, list[Scope]] = memo.setdefault(("named", id(assets)), {})
+    index: dict[str, list[Scope]] = {}
+    if isinstance(assets, Family):
+        index = call.timeline.memo.setdefault(("named", assets), index)
     if not index:
         for member in lookup.as_list(assets, call.span) if isinstance(assets, Family | list) else [assets]:
             index.setdefault(short_name(_instance(member, call)), []).append(member)

@@ -41,7 +41,7 @@ def _proxy(call: Call) -> Value:
     table, timeline = call.value(0), call.timeline
     if isinstance(table, list) and not table:
         return Number(0.0)
-    if ("proxies", id(table)) not in timeline.memo:  # the table is kept too, so that its id stays its own
+    if timeline.memo.get(("proxies", id(table)), [None])[0] is not table:  # a copied memo has another's ids
         timeline.memo["proxies", id(table)] = table, _index(table, call.span)
     key = (label(call.value(1), 0), label(call.value(2), 0), label(call.value(3), 0) if count == 4 else START)
     values = np.zeros(timeline.size)

@@ -7,9 +7,10 @@ dies or joins costs time and changes nothing.
 
 from __future__ import annotations
 
-import uuid
+import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -22,18 +23,23 @@ from stochc.dsl.signals import Array
 from stochc.policies.sddp.crew import Crew, Problems
 from stochc.policies.sddp.engine import Engine
 from stochc.policies.sddp.lattice import Layer
-from stochc.tables.errors import StochcError
+from stochc.policies.teams.base import describe
+from stochc.policies.teams.cluster import Cluster, Sealed, connection, kept, lost
 
-_PATIENCE = 60  # seconds to wait for a scheduler, or for a first worker
 _TRIES = 10
 
 
 class News(NamedTuple):
-    """Each node's cuts after the first `known[node]` of the pool's `revision`."""
+    """Each node's cuts after the first `known[node]` of the pool's `revision`.
+
+    The stages' numbers change with each `era`, and `numbers` holds the stage's unless the worker has them.
+    """
 
     revision: int
     known: Array
     cuts: list[Array]
+    era: int
+    numbers: Array | None
 
 
 class Task(NamedTuple):
@@ -49,87 +55,78 @@ class Task(NamedTuple):
 
 @contextmanager
 def on_cluster(engine: Engine, address: str) -> Iterator[None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise StochcError(
-            "a cluster needs Dask", 'install it with: pip install ".[cluster]" in stochc\'s folder'
-        ) from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise StochcError(
-            f"cannot reach a Dask scheduler at {address}: {error}", "start one with `dask scheduler`"
-        ) from None
     local = engine.crew
-    engine.crew = crew = ClusterCrew(local, client)
-    try:
-        yield
-    finally:
-        engine.crew = local
-        with client:
-            client.run(_forget, crew.job, on_error="ignore")
+    with connection(address) as cluster:
+        engine.crew = ClusterCrew(local, cluster)
+        try:
+            yield
+        finally:
+            engine.crew = local
 
 
 class ClusterCrew(Crew):
-    def __init__(self, local: Crew, client: Any) -> None:
+    def __init__(self, local: Crew, cluster: Cluster) -> None:
         super().__init__(local.layers, local.pools, local.backend, local.shards)
-        self.client, self.job = client, uuid.uuid4().hex
-        self._sent: dict[str, dict[int, tuple[int, Array]]] = {}
+        self.cluster, self._era = cluster, 0
+        self._sent: dict[str, dict[int, tuple[int, Array, int]]] = {}
 
-    def share(self, problems: Problems, count: int, detail: int, relax: bool) -> Batch:
+    def dismiss(self) -> None:
+        super().dismiss()
+        self._era += 1
+
+    def share(self, problems: Problems, shards: int, detail: int, relax: bool) -> Batch:
         if self.worth(problems) < 2:
-            return super().share(problems, count, detail, relax)
-        t, layer, parts = problems.t, self.layers[problems.t], problems.split(count)
-        source = next(each for each in self.layers if each.next == t and each.owns(parts[0].fan))
-        shards = [(part.states, part.fan.numbers[part.outcomes]) for part in parts]
+            return super().share(problems, shards, detail, relax)
+        t, layer = problems.t, self.layers[problems.t]
+        source = next(each for each in self.layers if each.next == t and each.owns(problems.fan))
+        parts = [(part.states, part.fan.numbers[part.outcomes]) for part in problems.split(shards)]
         tables: dict[int, Array] = {}
         for _ in range(_TRIES):
-            left, workers = [i for i in range(len(parts)) if i not in tables], self._workers_now()
+            left, workers = [i for i in range(shards) if i not in tables], self.cluster.workers()
             shares = {worker: left[n :: len(workers)] for n, worker in enumerate(workers[: len(left)])}
-            pending = {
-                worker: self._submit(
-                    worker, Task(t, source.t, [shards[i] for i in own], detail, relax, self._news(worker, t))
-                )
+            tasks = {
+                worker: Task(t, source.t, [parts[i] for i in own], detail, relax, self._news(worker, t))
                 for worker, own in shares.items()
             }
+            pending = {worker: self._submit(worker, task) for worker, task in tasks.items()}
             for worker, future in pending.items():
                 tables |= zip(shares[worker], self._collect(worker, future))
-            if len(tables) == len(parts):
-                table = np.concatenate([tables[i] for i in range(count)])
+            if len(tables) == shards:
+                table = np.concatenate([tables[i] for i in range(shards)])
                 return Batch(table, layer.relaxed if relax else layer.stage, int(np.count_nonzero(table[:, 0])))
         raise SolverError(f"the cluster lost the work of stage {t} {_TRIES} times", hint="look at its workers' logs")
 
-    def _workers_now(self) -> list[str]:
-        try:
-            if not self.client.nthreads():
-                self.client.wait_for_workers(1, _PATIENCE)
-            return sorted(self.client.nthreads())
-        except (OSError, TimeoutError):
-            raise SolverError("the cluster has no workers", hint="start some with `dask worker ADDRESS`") from None
-
     def _news(self, worker: str, t: int) -> News:
         pool = self.pools[t]
-        revision, known = self._sent.get(worker, {}).get(t, (-1, pool.counts))
+        revision, known, era = self._sent.get(worker, {}).get(t, (-1, pool.counts, 0))
         known = known if revision == pool.revision else np.zeros_like(known)
-        return News(pool.revision, known, [pool.of(node)[count:].copy() for node, count in enumerate(known)])
+        cuts = [pool.of(node)[count:].copy() for node, count in enumerate(known)]
+        numbers = None if era == self._era else self.layers[t].stage.program.data.copy()
+        return News(pool.revision, known, cuts, self._era, numbers)
 
     def _submit(self, worker: str, task: Task) -> Any:
-        setup = None if worker in self._sent else _Sealed((self.layers, type(self.backend)))
-        self._sent.setdefault(worker, {})[task.t] = (task.news.revision, self.pools[task.t].counts.copy())
+        setup = None if worker in self._sent else Sealed((self.layers, type(self.backend)))
+        self._sent.setdefault(worker, {})[task.t] = (task.news.revision, self.pools[task.t].counts.copy(), self._era)
         sent = sum(a.nbytes + b.nbytes for a, b in task.shards) + sum(cuts.nbytes for cuts in task.news.cuts)
         self.backend.counts.update({"messages": 1, "bytes sent": sent})
-        return self.client.submit(
-            _work, self.job, setup, _Sealed(task), workers=[worker], allow_other_workers=True, pure=False
+        return self.cluster.client.submit(
+            _work, self.cluster.name, setup, Sealed(task), workers=[worker], allow_other_workers=True, pure=False
         )
 
     def _collect(self, worker: str, future: Any) -> list[Array]:
         from distributed import KilledWorker
 
         try:
-            answer = future.result()
+            answer = self.cluster.result(future)
         except KilledWorker:
             answer = None
+        except CancelledError as error:
+            raise lost(error) from None
+        except SolverError:
+            raise
+        except Exception as error:
+            hint = "install this release of stochc, and the backend's packages, on every machine"
+            raise SolverError(f"a worker of the cluster failed ({describe(error)})", hint=hint) from None
         if answer is None or answer[0] != worker:  # it ran elsewhere, or lacked something: brief those concerned afresh
             self._sent.pop(worker, None)
         if answer is None:
@@ -139,49 +136,47 @@ class ClusterCrew(Crew):
         return list(tables)
 
 
-class _Sealed:
-    """Keeps Dask from searching the contents for tasks."""
+class _Outpost:
+    """A worker's copy of the stages and their cuts."""
 
-    def __init__(self, contents: Any) -> None:
-        self.contents = contents
+    def __init__(self, layers: Sequence[Layer], backend: type[Backend]) -> None:
+        pools = [Cuts(len(each.stage.outgoing), each.nodes, each.limits.floor) for each in layers]
+        self.crew, self.eras, self.lock = Crew(layers, pools, backend(), 1), [0] * len(layers), threading.Lock()
 
-
-def _work(job: str, setup: _Sealed | None, sealed: _Sealed) -> tuple[str, list[Array], dict[str, int]] | None:
-    """Runs on a worker. None if the worker has not been told enough."""
-    import threading
-
-    from distributed import get_worker
-
-    worker, task = get_worker(), sealed.contents
-    jobs = vars(worker).setdefault("stochc_jobs", {})
-    if setup is not None and job not in jobs:
-        jobs[job] = (_crew(*setup.contents), threading.Lock())
-    if job not in jobs:
-        return None
-    crew, lock = jobs[job]
-    with lock:
-        pool, news = crew.pools[task.t], task.news
+    def learn(self, t: int, news: News) -> bool:
+        """False if the news builds on something that this worker has missed."""
+        pool, layer = self.crew.pools[t], self.crew.layers[t]
         if news.known.any() and (pool.revision != news.revision or (pool.counts < news.known).any()):
-            return None
+            return False
+        if self.eras[t] != news.era:
+            if news.numbers is None:
+                return False
+            layer.stage.program.data[:] = layer.relaxed.program.data[:] = news.numbers
+            self.eras[t] = news.era
+            self.crew.dismiss()
         pool.counts[:], pool.revision = news.known, news.revision
         for node, cuts in enumerate(news.cuts):
             pool.extend(node, cuts)
-        tables, before = [], Counter(crew.backend.counts)
+        return True
+
+    def solve(self, task: Task) -> tuple[list[Array], dict[str, int]]:
+        crew, tables, before = self.crew, [], Counter(self.crew.backend.counts)
         for states, outcomes in task.shards:
             crew.solver(task.t, task.relax).reset()
-            tables.append(
-                crew.run(
-                    Problems(task.t, states, crew.layers[task.source].fan, outcomes), task.detail, task.relax, 0
-                ).table
-            )
-        return worker.address, tables, dict(crew.backend.counts - before)
+            problems = Problems(task.t, states, crew.layers[task.source].fan, outcomes)
+            tables.append(crew.run(problems, task.detail, task.relax, 0).table)
+        return tables, dict(crew.backend.counts - before)
 
 
-def _crew(layers: Sequence[Layer], backend: type[Backend]) -> Crew:
-    return Crew(
-        layers, [Cuts(len(each.stage.outgoing), each.nodes, each.limits.floor) for each in layers], backend(), 1
-    )
+def _work(name: str, setup: Sealed | None, sealed: Sealed) -> tuple[str, list[Array], dict[str, int]] | None:
+    """Runs on a worker. None if the worker has not been told enough."""
+    from distributed import get_worker
 
-
-def _forget(job: str, dask_worker: Any) -> None:
-    vars(dask_worker).get("stochc_jobs", {}).pop(job, None)
+    own, task = kept(name), sealed.contents
+    if setup is not None and "outpost" not in own:
+        own["outpost"] = _Outpost(*setup.contents)
+    if "outpost" not in own:
+        return None
+    outpost: _Outpost = own["outpost"]
+    with outpost.lock:
+        return (get_worker().address, *outpost.solve(task)) if outpost.learn(task.t, task.news) else None

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -57,6 +57,9 @@ class Crew:
         self._solvers: dict[tuple[int, bool, int], StageSolver] = {}
         self._threads: ThreadPoolExecutor | None = None
         self.squad = Squad()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solvers": {}, "_threads": None, "squad": Squad()}
 
     @contextmanager
     def working(self, workers: int) -> Iterator[None]:

@@ -68,12 +68,13 @@ class SDDP(Policy):
     def controller(self) -> Controller:
         return _Operator(self)
 
+    @property
+    def frees_gil(self) -> bool:
+        return self.backend.name == "dense" and not self.problem.has_integers
+
     def _crew(self, run: Run) -> AbstractContextManager[None]:
         if run.scheduler is None:
             return self.engine.crew.working(run.workers)
-        if self.split:
-            hint = "use --workers, or set `decompose = false`"
-            raise ModelError("a cluster cannot train the outer problem over decisions made at the start", hint=hint)
         from stochc.policies.sddp.cluster import on_cluster
 
         return on_cluster(self.engine, run.scheduler)

@@ -1,0 +1,42 @@
+"""What a job and a team are.
+
+An item's result must not depend on who works on it or when. So whatever a helper fails to do, the caller does again:
+a fault of the model is then raised just as it would be without helpers, and a lost helper costs only time.
+"""
+
+from __future__ import annotations
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+Job = Callable[[_Item], _Result]
+"""It is copied for each helper, by `copy` for a thread and by cloudpickle otherwise, and a copy may keep state."""
+
+
+class Team(ABC, Generic[_Item, _Result]):
+    def __init__(self, job: Job[_Item, _Result]) -> None:
+        self.job, self._warned = job, False
+
+    @abstractmethod
+    def map(
+        self, items: Sequence[_Item], finished: Callable[[_Item], None], own: Job[_Item, _Result] | None = None
+    ) -> list[_Result]:
+        """The results in order. `own` stands in for the job on the calling thread, which also hears of each finish."""
+
+    def _warn(self, reason: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warn_alone(reason)
+
+
+def warn_alone(reason: str) -> None:
+    logging.getLogger("stochc").warning("warning: a worker could not do its share (%s), so that was done here", reason)
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".partition("\n")[0]
