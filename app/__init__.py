@@ -5,7 +5,6 @@ The names in `__all__` are the public API. Subpackages are internal, except wher
 
 from __future__ import annotations
 
-import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -57,8 +56,6 @@ _HOMES = {
     "tables.errors": ["DataError", "StochcError"],
     "tuning": ["Tuning"],
 }
-
-logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> Any:

@@ -92,7 +92,8 @@ def _simulations(policy: Policy, options: argparse.Namespace) -> int:
 
 
 def _record(policy: Policy, results: Results | None, counts: dict[str, int]) -> dict[str, Any]:
-    inner, simulated = policy._inner, None
+    inner = policy._inner
+    simulated: dict[str, Any] | None = None
     if results is not None:
         certain = inner.problem.process.width == 0
         low, high = (results.mean, results.mean) if certain else (results.low, results.high)

@@ -40,7 +40,7 @@ def load(function: Callable[..., int]) -> int:
             paths = [folder / f"{symbol}.o" for folder in _folders()]
             code = next(filter(None, map(_fetch, paths)), None)
             if code is None:
-                _announce()
+                _say(logging.INFO, "compiling the solver for this machine; this happens once")
                 from stochc.backends.native.building import build
 
                 code = build(function, helpers, symbol, _machine())
@@ -107,13 +107,10 @@ def _keep(code: bytes, paths: list[Path]) -> None:
         except OSError:
             with suppress(OSError):
                 draft.unlink()
-    _say(logging.WARNING, "the compiled solver cannot be kept for the next run; set NUMBA_CACHE_DIR to a folder for it")
-
-
-def _announce() -> None:
-    _say(logging.INFO, "compiling the solver for this machine; this happens once")
+    _say(logging.WARNING, "warning: the compiled solver cannot be kept for the next run; set NUMBA_CACHE_DIR")
 
 
 @cache
 def _say(level: int, message: str) -> None:
+    """Once in a process."""
     logging.getLogger("stochc").log(level, message)

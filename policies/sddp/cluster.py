@@ -10,7 +10,6 @@ from __future__ import annotations
 import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from stochc.policies.sddp.crew import Crew, Problems
 from stochc.policies.sddp.engine import Engine
 from stochc.policies.sddp.lattice import Layer
 from stochc.policies.teams.base import describe
-from stochc.policies.teams.cluster import Cluster, Sealed, connection, kept, lost
+from stochc.policies.teams.cluster import Cluster, Sealed, connection, kept
 
 _TRIES = 10
 
@@ -120,8 +119,6 @@ class ClusterCrew(Crew):
             answer = self.cluster.result(future)
         except KilledWorker:
             answer = None
-        except CancelledError as error:
-            raise lost(error) from None
         except SolverError:
             raise
         except Exception as error:

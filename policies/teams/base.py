@@ -18,6 +18,10 @@ Job = Callable[[_Item], _Result]
 """It is copied for each helper, by `copy` for a thread and by cloudpickle otherwise, and a copy may keep state."""
 
 
+class HelperFailed(Exception):
+    """Says why."""
+
+
 class Team(ABC, Generic[_Item, _Result]):
     def __init__(self, job: Job[_Item, _Result]) -> None:
         self.job, self._warned = job, False
@@ -39,4 +43,5 @@ def warn_alone(reason: str) -> None:
 
 
 def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".partition("\n")[0]
+    kind = "" if isinstance(error, HelperFailed) else f"{type(error).__name__}: "
+    return f"{kind}{error}".partition("\n")[0]

@@ -43,17 +43,20 @@ class Cluster:
         except TimeoutError:
             raise SolverError("the cluster has no workers", hint="start some with `dask worker ADDRESS`") from None
         except (OSError, RuntimeError) as error:
-            raise lost(error) from None
+            raise _lost(error) from None
 
     def result(self, future: Any) -> Any:
         """Wait for as long as there is a worker to wait for."""
         while True:
-            with suppress(TimeoutError):
+            try:
                 return future.result(_PATIENCE)
-            self.workers()
+            except TimeoutError:
+                self.workers()
+            except CancelledError as error:
+                raise _lost(error) from None
 
 
-def lost(error: BaseException) -> SolverError:
+def _lost(error: BaseException) -> SolverError:
     return SolverError(f"the Dask scheduler no longer answers ({describe(error)})", hint="start it, and run again")
 
 
@@ -107,39 +110,27 @@ class ClusterTeam(Team[_Item, _Result]):
     def map(
         self, items: Sequence[_Item], finished: Callable[[_Item], None], own: Job[_Item, _Result] | None = None
     ) -> list[_Result]:
-        from distributed import wait
-
-        client, name = self.cluster.client, self.cluster.name
-        self.cluster.workers()
-        futures = (client.submit(_work, name, self._copied, Sealed(each), pure=False) for each in items)
-        pending = {future: i for i, future in enumerate(futures)}
-        results: dict[int, _Result] = {}
-        failures: dict[int, str] = {}
-        while pending:
+        cluster = self.cluster
+        cluster.workers()
+        futures = [cluster.client.submit(_work, cluster.name, self._copied, Sealed(each), pure=False) for each in items]
+        results: list[_Result] = []
+        for item, future in zip(items, futures):
             try:
-                for future in wait(list(pending), _PATIENCE, "FIRST_COMPLETED").done:
-                    i = pending.pop(future)
-                    succeeded, answer = future.result() if future.status != "error" else _failure(future.exception())
-                    (results if succeeded else failures)[i] = answer
-                    if succeeded:
-                        finished(items[i])
-            except TimeoutError:
-                self.cluster.workers()
-            except CancelledError as error:
-                raise lost(error) from None
-        for i, reason in sorted(failures.items()):
-            results[i] = (own or self.job)(items[i])
-            self._warn(reason)
-            finished(items[i])
-        return [results[i] for i in range(len(items))]
+                succeeded, answer = cluster.result(future)
+            except SolverError:
+                raise
+            except Exception as error:
+                succeeded, answer = False, describe(error)
+            future.release()
+            results.append(answer if succeeded else (own or self.job)(item))
+            if not succeeded:
+                self._warn(answer)
+            finished(item)
+        return results
 
 
 def _unseal(sealed: Sealed) -> Any:
     return sealed.contents
-
-
-def _failure(error: BaseException) -> tuple[bool, str]:
-    return False, describe(error)
 
 
 def _work(name: str, copied: bytes, item: Sealed) -> tuple[bool, Any]:
@@ -150,4 +141,4 @@ def _work(name: str, copied: bytes, item: Sealed) -> tuple[bool, Any]:
             jobs[thread] = pickle.loads(copied)
         return True, jobs[thread](item.contents)
     except Exception as error:
-        return _failure(error)
+        return False, describe(error)

@@ -17,15 +17,11 @@ from contextvars import ContextVar
 from queue import SimpleQueue
 from typing import Any
 
-from stochc.policies.teams.base import describe, warn_alone
+from stochc.policies.teams.base import HelperFailed, describe, warn_alone
 
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 _KEPT: ContextVar[list[Helper] | None] = ContextVar("helpers", default=None)
-
-
-class HelperFailed(Exception):
-    pass
 
 
 @contextmanager

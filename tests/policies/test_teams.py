@@ -1,0 +1,164 @@
+"""Work that is shared among processes comes out as it would alone, whatever becomes of the helpers."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from trading import battery, wandering
+
+import stochc
+from stochc.policies.base import Run
+from stochc.policies.teams import team
+from stochc.policies.teams.local import LocalTeam
+from stochc.policies.teams.processes import keeping_helpers
+
+SLEEPER = """
+import os, time
+from stochc.policies.base import Run
+from stochc.policies.teams import team
+
+def job(item):
+    print(os.getpid(), flush=True)
+    time.sleep(60)
+
+try:
+    with team(job, Run(workers=2), 2) as workers:
+        workers.map([0, 1], print)
+except KeyboardInterrupt:
+    pass
+"""
+
+
+def patient(folder, in_helper, here=lambda item: item):
+    """A job on which the caller does not get past its first item until a helper has begun one."""
+    caller = os.getpid()
+
+    def job(item):
+        if os.getpid() != caller:
+            (folder / "begun").touch()
+            return in_helper(item)
+        time.sleep(0.6 * (item == 0))
+        for _ in range(3000):
+            if (folder / "begun").exists():
+                break
+            time.sleep(0.01)
+        return here(item)
+
+    return job
+
+
+def shared_out(job, count):
+    heard = []
+    with team(job, Run(workers=2), count) as workers:
+        results = workers.map(range(count), lambda item: heard.append((item, threading.current_thread())))
+    assert sorted(heard) == [(item, threading.current_thread()) for item in range(count)]
+    return results
+
+
+def test_results_keep_their_order_whoever_made_them_and_whatever_it_printed(tmp_path):
+    results = shared_out(patient(tmp_path, lambda item: print("noise") or -item), 6)
+    assert np.abs(results).tolist() == list(range(6)) and results[1] == -1
+
+
+@pytest.mark.parametrize(
+    ("mishap", "reason"), [(lambda _: os._exit(9), "its process ended"), (lambda _: 1 / 0, "ZeroDivisionError")]
+)
+def test_what_a_helper_fails_at_is_done_by_the_caller_and_said(tmp_path, caplog, mishap, reason):
+    assert shared_out(patient(tmp_path, mishap), 4) == [0, 1, 2, 3]
+    assert caplog.text.count(f"a worker could not do its share ({reason}") == 1
+
+
+def test_the_first_item_that_fails_gives_the_error(tmp_path, caplog):
+    def fail(item):
+        if item:
+            raise stochc.ModelError(f"item {item}")
+
+    with pytest.raises(stochc.ModelError, match="item 1"):
+        shared_out(patient(tmp_path, lambda item: time.sleep(0.5) or fail(item), fail), 4)
+    assert not caplog.text
+
+
+def test_a_job_that_cannot_be_copied_is_done_by_the_caller_and_said(caplog):
+    lock = threading.Lock()
+    assert shared_out(lambda item: item + lock.locked(), 3) == [0, 1, 2]
+    assert "cannot pickle" in caplog.text
+
+
+def test_kept_helpers_take_one_job_after_another(tmp_path):
+    found = []
+    with keeping_helpers():
+        for name in "ab":
+            (tmp_path / name).mkdir()
+            found.append(shared_out(patient(tmp_path / name, lambda _, name=name: (name, os.getpid())), 2)[1])
+    assert found == [("a", found[0][1]), ("b", found[0][1])]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks for processes in /proc")
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+def test_no_helper_outlives_a_script_that_has_no_main_guard(write, how):
+    command = [sys.executable, write(SLEEPER, "script.py")]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as script:
+        assert int(script.stdout.readline()) == script.pid != int(script.stderr.readline())
+        script.send_signal(getattr(signal, how))
+        assert script.communicate(timeout=30) == ("", "")  # the helper holds standard error open while it lives
+
+
+@pytest.fixture
+def by_a_helper(monkeypatch):
+    """Call a function with one worker, and then with a helper process that does every item."""
+
+    def only_helper(self, items, finished, own=None):
+        if not self._helpers:
+            return usual(self, items, finished, own)
+        helper, _ = self._helpers[0]
+        assert helper.ready(), helper.fault
+        used.append(len(items))
+        return [(helper(item), finished(item))[0] for item in items]
+
+    def both(function):
+        alone = function(1)
+        with monkeypatch.context() as patch:
+            patch.setattr(LocalTeam, "map", only_helper)
+            patch.setattr("stochc.policies.sddp.policy.SDDP.frees_gil", False)
+            helped = function(2)
+        assert sum(used)
+        used.clear()
+        return alone, helped
+
+    usual, used = LocalTeam.map, []
+    with keeping_helpers():
+        yield both
+
+
+def test_every_kind_of_policy_simulates_alike_in_a_copy(tmp_path, by_a_helper):
+    model = battery(tmp_path, wandering(24, steps=4), states=3)
+
+    def simulated(kind, backend, workers):
+        policy = model.solve(kind, backend=backend, progress=lambda *_: None)
+        policy.simulate(3)  # leaves solvers behind
+        return policy.simulate(100, workers=workers), policy._inner.tally()
+
+    for kind, backend in [("sddp", "auto"), ("sddp", "highs"), ("dla", "auto"), ("tree", "auto"), ("static", "auto")]:
+        (alone, counted), (helped, credited) = by_a_helper(lambda n, k=kind, b=backend: simulated(k, b, n))
+        pd.testing.assert_frame_equal(alone.tidy(), helped.tidy(), check_exact=True)
+        assert counted == credited
+
+
+def test_folds_come_out_alike_in_a_copy(tmp_path, by_a_helper):
+    model = battery(tmp_path, wandering(24))
+    alone, helped = by_a_helper(lambda workers: model.backtest(["sddp", "dla"], folds=3, workers=workers))
+    for name, results in alone.policies.items():
+        pd.testing.assert_frame_equal(results.tidy(), helped.policies[name].tidy(), check_exact=True)
+
+
+def test_tuning_comes_out_alike_in_a_copy(examples, by_a_helper):
+    model = stochc.load(examples / "lookahead" / "northeast.stoch", {"span": "3 h", "start": '"2023-04-03 15:00"'})
+    alone, helped = by_a_helper(lambda n: model.tune("both", method="search", simulations=6, confirm=100, workers=n))
+    pd.testing.assert_frame_equal(alone.surface, helped.surface, check_exact=True)
+    assert alone.confirmed.totals.equals(helped.confirmed.totals)
