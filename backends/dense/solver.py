@@ -11,6 +11,7 @@ from stochc.backends import base
 from stochc.backends.base import Backend, Batch, Solution, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense import kernel
+from stochc.backends.dense.work import VECTORS
 from stochc.backends.highs import Highs, WarmSolver
 from stochc.backends.native.calls import Call
 from stochc.backends.native.squad import Squad
@@ -60,7 +61,7 @@ class DenseSolver(StageSolver):
         column_of = np.concatenate([program.column_of, np.tile(cut_columns, slots)])
         by_column = np.argsort(column_of, kind="stable")
         places = self._places(n, m, len(row_of))
-        numbers = np.zeros(kernel.VECTORS * (n + m) + len(row_of) + 1)
+        numbers = np.zeros(VECTORS * (n + m) + len(row_of) + 1)
         cost, lower, upper = numbers[: 3 * (n + m)].reshape(3, -1)
         upper[:], lower[n - 1], cost[n - 1] = np.inf, cuts.floor, stage.discount
         numbers[places] = program.data
@@ -82,7 +83,7 @@ class DenseSolver(StageSolver):
         """Where each of the programme's numbers lies in the kernel's."""
         program, width = self.stage.program, n + m
         columns, rows = np.arange(program.columns), n + np.arange(program.rows)
-        matrix = kernel.VECTORS * width
+        matrix = VECTORS * width
         vectors = [columns, width + columns, 2 * width + columns, width + rows, 2 * width + rows]
         return np.concatenate([*vectors, matrix + np.arange(len(program.row_of)), [matrix + entries]])
 

@@ -1,0 +1,46 @@
+"""Prove an answer optimal, or a problem infeasible, from the original numbers and not from the inverse."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochc.backends.dense.inverse import find_residuals, price
+from stochc.backends.dense.work import DUAL_TOLERANCE, FAR, HAIR, PRIMAL_TOLERANCE, Work
+from stochc.backends.native.calls import inner
+
+
+@inner
+def certify(k: Work) -> float:
+    """The dual bound, if the decisions are feasible and cost as much; NaN otherwise."""
+    price(k)
+    primal, dual, size, faults = 0.0, 0.0, 1.0, 0
+    for j in range(k.n + k.m):
+        x, low, high, reduced = k.x[j], k.lower[j], k.upper[j], k.reduced[j]
+        limit = low if reduced > 0.0 else high
+        negligible = abs(reduced) <= 10 * DUAL_TOLERANCE
+        dual += reduced * (x if negligible & (abs(limit) >= FAR) else limit)
+        primal += k.cost[j] * x
+        size += abs(k.cost[j] * x) + 1e-3 * abs(reduced * x)
+        faults += not max(low - x, x - high) <= 10 * PRIMAL_TOLERANCE + 1e-11 * abs(x)
+        faults += (abs(x) == FAR) & (x != low) & (x != high)
+    find_residuals(k)
+    for i in range(k.m):
+        faults += not abs(k.residual[i]) <= 10 * PRIMAL_TOLERANCE + 1e-11 * abs(k.x[k.n + i])
+    return dual if faults == 0 and abs(primal - dual) <= 1e-8 + 1e-10 * size else np.nan
+
+
+@inner
+def refute(k: Work) -> float:
+    """By how much the last pivot row proves the problem infeasible (Farkas); negated if too little to be a proof.
+
+    That row is a combination of the original rows, so it must be zero at any feasible point.
+    """
+    most, largest, size = 0.0, 1e-300, 0.0
+    for j in range(k.n + k.m):
+        factor = k.pivot_row[j]
+        limit = k.upper[j] if factor > 0.0 else k.lower[j]
+        if abs(factor) > 1e-11 or abs(limit) < np.inf:
+            most += factor * limit
+            size += abs(factor * limit)
+        largest = max(largest, abs(factor))
+    return -most if -most > HAIR * largest + 1e-9 * size else min(most, 0.0)
