@@ -16,10 +16,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+COMMAND = """
+import json, resource, sys, stochc.cli
+stochc.cli.main(sys.argv[1:])
+print(json.dumps({"memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
+"""
 PEER = """
 import json, resource, sys, tempfile, novomodelo, pyarrow.parquet
 case, limit, selection, target = json.loads(sys.argv[1])
@@ -50,9 +55,11 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         warm = Path(folder, "warm.stoch")
         warm.write_text("horizon { stages = 9 }\nprocess w: Discrete { values = [k / 9 for k in 1..20] }\n"
                         "var x in [0, 9] initial 1\ncost c: abs(x - prev(x) - w) + x\nminimize cost")  # fmt: skip
-        stochc.load(warm).solve("sddp", backend=job.get("backend", "dense"), iterations=600).simulate(2)
+        policy = stochc.load(warm).solve("sddp", backend=job.get("backend", "dense"), iterations=600)
+        if "simulate" in job:
+            policy.simulate(2)
     assert model._problem
-    clock = time.perf_counter if "workers" in job or "target" in job else time.process_time
+    clock = time.perf_counter if "target" in job else time.process_time
     before, began, seen = _memory(), clock(), {}
 
     def watch(task: str, done: int, total: int | None, remark: str) -> None:
@@ -60,7 +67,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         if float(remark.split()[-1]) >= job.get("target", float("inf")):
             raise Reached
 
-    options = {key: job[key] for key in ("backend", "iterations", "seed", "workers") if key in job}
+    options = {key: job[key] for key in ("backend", "iterations", "seed") if key in job}
     try:
         policy = model.solve("sddp", progress=watch, **options)
     except Reached:
@@ -136,13 +143,9 @@ class Bench:
         _ratio("brazil, peak MB: 600 / 60 months", many["memory"], few["memory"], "<= 12")
 
     def workers(self) -> None:
-        one, two = (self.run("brazil", iterations=1500, workers=n, simulate=["dense"], paths=100_000) for n in (1, 2))
-        same = "same result" if (one["bound"], one["mean"]) == (two["bound"], two["mean"]) else "DIFFERENT RESULTS"
-        _ratio("brazil, 1,500 iterations, wall time: 1 / 2 workers", one["seconds"], two["seconds"], ">= 1.6", same)
-        _ratio("brazil, 100,000 paths, wall time: 1 / 2 workers", one["dense"], two["dense"], ">= 1.6")
-        with ThreadPoolExecutor(2) as pool:
-            both = list(pool.map(lambda _: self.run("brazil", iterations=1500, workers=1)["seconds"], range(2)))
-        _ratio("  what this machine gives two separate processes", 2 * one["seconds"], max(both), "none")
+        script = "import sys, pathlib, workers; workers.main([], pathlib.Path(sys.argv[1]))"
+        command = [sys.executable, "-c", script, str((self.shared / "models").resolve())]
+        subprocess.run(command, check=True, cwd=Path(__file__).parent, env=os.environ | ONE_THREAD)
 
     def peers(self) -> None:
         if subprocess.run([self.peer, "-c", "import novomodelo"], capture_output=True).returncode:
@@ -172,11 +175,13 @@ class Bench:
             _ratio(
                 "  peak MB: novomodelo / stochc", best["memory"], middle["memory"], ">= 3" if months > 12 else "none"
             )
+            flags = ["--set", f"months={months}", "--iterations", str(middle["iterations"])]
+            whole = _child([sys.executable, "-c", COMMAND, "run", str(self.shared / "models" / "brazil.stoch"), *flags])
+            _ratio("  the same for `stochc run`, with its 1,000 simulations", best["memory"], whole["memory"], "none")
 
 
 def _child(command: list[str]) -> dict[str, Any]:
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=environment).stdout
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | ONE_THREAD).stdout
     return dict(json.loads(output.splitlines()[-1]))
 
 
