@@ -16,7 +16,7 @@ from stochc.policies import tuning
 from stochc.policies.base import Run
 from stochc.policies.simulator import interval, simulate
 from stochc.policies.teams import team
-from stochc.policies.teams.processes import keeping_helpers
+from stochc.policies.teams.spawned import keeping_interpreters
 from stochc.policy import whole
 from stochc.results import Results
 from stochc.tables.errors import StochcError, suggest
@@ -66,7 +66,7 @@ class Tuning:
         return interval(ratio + (own - ratio * ideal) / ideal.mean())
 
 
-@keeping_helpers()
+@keeping_interpreters()
 def run_tuning(
     model: Model,
     name: str | None,

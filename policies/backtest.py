@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,54 +115,76 @@ def backtest(
     With `carry`, each policy starts an episode in the state in which it ended the one before.
     """
     tested, done = np.concatenate([split.test for split in splits]), 0
-    spread = not carry and len(splits) > 1  # otherwise the workers or the cluster go to each policy in turn
-    within = Run(run.seed, max(1, run.workers // len(splits))) if spread else replace(run, progress=None)
+    shares = _shares(splits, list(makers), run, carry)
+    within = Run(run.seed, max(1, run.workers // len(shares)))
     job = _Tests(episodes, compile_model, makers, within, carry)
 
-    def tell(share: int, name: str) -> None:
-        run.tell("backtesting", done + share, len(tested) * len(makers), name)
+    def tell(count: int, name: str) -> None:
+        run.tell("backtesting", done + count, len(tested) * len(makers), name)
 
-    def finished(split: Split) -> None:
+    def finished(share: _Share) -> None:
         nonlocal done
-        done += len(split.test) * len(makers)
+        done += sum(len(split.test) for split in share.splits) * len(share.names)
         tell(0, "")
 
-    with team(job, run if spread else Run(), len(splits)) as workers:
-        parts = workers.map(splits, finished, lambda split: job(split, tell))
-    ordered = {name: _in_order(join([part[name] for part in parts]), tested) for name in makers}
-    return np.sort(tested), ordered, job.labels or job.compile_model(episodes.model).labels
+    with team(job, run, len(shares)) as workers:
+        parts = workers.map(shares, finished, lambda share: job(share, tell))
+    ordered = {name: _in_order(join([part[name] for part in parts if name in part]), tested) for name in makers}
+    return np.sort(tested), ordered, job.labels or compile_model(episodes.model).labels
+
+
+class _Share(NamedTuple):
+    """Some policies, on one split after another."""
+
+    splits: list[Split]
+    names: list[str]
+
+
+def _shares(splits: list[Split], names: list[str], run: Run, carry: bool) -> list[_Share]:
+    """A split, or with `carry` all of them, goes whole to one worker, which then fits it only once.
+
+    Those that would leave other workers idle are divided by policy. That changes no result.
+    """
+    runs = [splits] if carry else [[split] for split in splits]
+    workers = len(names) if run.scheduler and len(runs) == 1 else run.workers
+    spare = len(runs) % workers
+    ways = min(len(names), workers // max(spare, 1))
+    groups = [names[len(names) * i // ways : len(names) * (i + 1) // ways] for i in range(ways)]
+    whole = len(runs) - spare
+    return [_Share(own, group) for i, own in enumerate(runs) for group in ([names] if i < whole else groups)]
 
 
 @dataclass
 class _Tests:
-    """A backtest as a job, whose items are the splits. `labels` are those of the last problem that this copy made."""
+    """A backtest as a job. `labels` are those of the last problem that this copy has made."""
 
     episodes: Episodes
     compile_model: Callable[[ir.Model], Multistage]
     makers: Mapping[str, Maker]
     run: Run
     carry: bool
-    carried: dict[str, Array | None] = field(default_factory=dict)
     labels: Labels | None = None
 
-    def __call__(self, split: Split, tell: Callable[[int, str], None] = lambda *_: None) -> dict[str, Simulation]:
+    def __call__(self, share: _Share, tell: Callable[[int, str], None] = lambda *_: None) -> dict[str, Simulation]:
         episodes, run, done = self.episodes, self.run, 0
-        fitted = episodes.fitted_on(split.train)
-        prepare = {name: make(fitted) for name, make in self.makers.items()}
-        results: dict[str, list[Simulation]] = {name: [] for name in prepare}
-        for model, numbers in episodes.as_known(fitted, split.test):
-            problem, paths = self.compile_model(model), episodes.paths[numbers]
-            self.labels, endings = problem.labels, _endings(problem) if self.carry else None
-            for name, own in results.items():
-                tell(done, name)
-                policy = prepare[name](problem, run)
-                if self.carry or policy.kind == "rule":
-                    result, self.carried[name] = _in_turn(policy, paths, run, endings, self.carried.get(name))
-                else:
-                    result = simulate(policy, paths, run, len(paths))
-                broken = [replace(each, path=int(numbers[each.path])) for each in result.violations]
-                own.append(replace(result, violations=broken))
-                done += len(numbers)
+        results: dict[str, list[Simulation]] = {name: [] for name in share.names}
+        carried: dict[str, Array | None] = {}
+        for split in share.splits:
+            fitted = episodes.fitted_on(split.train)
+            prepare = {name: self.makers[name](fitted) for name in share.names}
+            for model, numbers in episodes.as_known(fitted, split.test):
+                problem, paths = self.compile_model(model), episodes.paths[numbers]
+                self.labels, endings = problem.labels, _endings(problem) if self.carry else None
+                for name, own in results.items():
+                    tell(done, name)
+                    policy = prepare[name](problem, run)
+                    if self.carry or policy.kind == "rule":
+                        result, carried[name] = _in_turn(policy, paths, run, endings, carried.get(name))
+                    else:
+                        result = simulate(policy, paths, run, len(paths))
+                    broken = [replace(each, path=int(numbers[each.path])) for each in result.violations]
+                    own.append(replace(result, violations=broken))
+                    done += len(numbers)
         return {name: join(own) for name, own in results.items()}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -74,7 +75,7 @@ def simulate(
         _Piece(begin, min(size, count - begin), None if isinstance(paths, int) else paths[begin : begin + size])
         for begin in range(0, count, size)
     ]
-    job, done = _Batches(policy, run.seed, record), 0
+    job, done = _Batches(policy, run.seed, record, os.getpid()), 0
 
     def tell(share: int) -> None:
         run.tell("simulating", done + share, count)
@@ -100,22 +101,22 @@ class _Piece(NamedTuple):
 
 
 class _Batches:
-    """A simulation as a job. A copy in another process also returns what each batch adds to the policy's tally."""
+    """A simulation as a job. Outside the process `home` it also returns what a batch adds to the policy's tally."""
 
-    def __init__(self, policy: Policy, seed: int, record: int, remote: bool = False) -> None:
-        self.policy, self.seed, self.record, self.remote = policy, seed, record, remote
+    def __init__(self, policy: Policy, seed: int, record: int, home: int | None) -> None:
+        self.policy, self.seed, self.record, self.home = policy, seed, record, home
 
     def __copy__(self) -> _Batches:
-        return _Batches(self.policy, self.seed, self.record)
+        return _Batches(self.policy, self.seed, self.record, self.home)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Batches, (self.policy, self.seed, self.record, True)
+        return _Batches, (self.policy, self.seed, self.record, None)
 
     def __call__(self, piece: _Piece) -> tuple[Simulation, Mapping[str, int]]:
         before = self.policy.tally()
         result, added = self.walk(piece, lambda _: None), self.policy.tally()
         added.subtract(before)
-        return result, added if self.remote else {}
+        return result, {} if self.home == os.getpid() else added
 
     @cached_property
     def _controller(self) -> Controller:

@@ -112,6 +112,7 @@ def progress_bar() -> Iterator[Progress | None]:
         return
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # it would start a thread, and workers start faster in a program with none
     bars: dict[str, Any] = {}
 
     def show(task: str, done: int, total: int | None, remark: str) -> None:

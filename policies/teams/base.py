@@ -15,7 +15,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 Job = Callable[[_Item], _Result]
-"""It is copied for each helper, by `copy` for a thread and by cloudpickle otherwise, and a copy may keep state."""
+"""It is copied for each helper, by `copy`, by a fork or by cloudpickle, and a copy may keep state."""
 
 
 class HelperFailed(Exception):

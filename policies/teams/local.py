@@ -11,25 +11,33 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from stochc.policies.teams.base import Job, Team, describe
+from stochc.policies.teams.spawned import Interpreter
 
-_QUICK = 0.5  # seconds; an item that takes less is done again rather than awaited from a process that is warming up
+_QUICK = 0.5  # seconds; so short an item is done again, not awaited from an interpreter that is warming up
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
 class LocalTeam(Team[_Item, _Result]):
-    """A helper is a copy of the job, or a `processes.Helper`, which stands for one."""
+    """A helper is a copy of the job, or a `Helper`, which stands for one."""
 
     def __init__(self, job: Job[_Item, _Result], helpers: Sequence[Job[_Item, _Result]]) -> None:
         super().__init__(job)
         self._helpers = [(helper, getattr(helper, "lock", threading.Lock())) for helper in helpers]
+        self._threads: list[threading.Thread] = []
+
+    def close(self) -> None:
+        """Wait for the threads that feed the helpers."""
+        for thread in self._threads:
+            thread.join()
 
     def map(
         self, items: Sequence[_Item], finished: Callable[[_Item], None], own: Job[_Item, _Result] | None = None
     ) -> list[_Result]:
         round_ = _Round(items, own or self.job, finished)
-        round_.work(self._helpers)
-        impatient = round_.longest < _QUICK and all(hasattr(helper, "ready") for helper, _ in self._helpers)
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        round_.work(self._helpers, self._threads)
+        impatient = round_.longest < _QUICK and all(isinstance(helper, Interpreter) for helper, _ in self._helpers)
         for i in range(len(items)):  # in order, so that the fault raised is the one that a lone worker would meet
             round_.wait_for(i, round_.longest if impatient else None)
             if i in round_.faults:
@@ -52,12 +60,14 @@ class _Round:
         self._waiting = deque(range(len(items)))
         self._reports: SimpleQueue[tuple[int, bool, Any]] = SimpleQueue()
 
-    def work(self, helpers: list[tuple[Any, threading.Lock]]) -> None:
+    def work(self, helpers: list[tuple[Any, threading.Lock]], threads: list[threading.Thread]) -> None:
         """Until every item is taken, or one raises."""
         i = self._take()
         try:
             for helper in helpers if self._waiting else ():
-                threading.Thread(target=self._feed, args=helper, name="stochc-helper", daemon=True).start()
+                thread = threading.Thread(target=self._feed, args=helper, name="stochc-helper", daemon=True)
+                thread.start()
+                threads.append(thread)
             while i is not None:
                 began = time.monotonic()
                 try:

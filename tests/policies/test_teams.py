@@ -16,12 +16,16 @@ import stochc
 from stochc.policies.base import Run
 from stochc.policies.teams import team
 from stochc.policies.teams.local import LocalTeam
-from stochc.policies.teams.processes import keeping_helpers
+from stochc.policies.teams.spawned import keeping_interpreters
 
 SLEEPER = """
-import os, time
+import os, sys, threading, time
 from stochc.policies.base import Run
-from stochc.policies.teams import team
+from stochc.policies.teams import can_fork, team
+
+if sys.argv[1] == "False":
+    threading.Thread(target=time.sleep, args=[99], daemon=True).start()
+assert str(can_fork()) == sys.argv[1]
 
 def job(item):
     print(os.getpid(), flush=True)
@@ -33,6 +37,16 @@ try:
 except KeyboardInterrupt:
     pass
 """
+
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="forks are used on Linux alone")
+only_interpreters = pytest.mark.parametrize("forking", [False], indirect=True)
+
+
+@pytest.fixture(autouse=True, params=[pytest.param(True, marks=linux), False], ids=["forks", "interpreters"])
+def forking(request, monkeypatch):
+    monkeypatch.setattr("stochc.policies.teams.can_fork", lambda: request.param)
+    return request.param
 
 
 def patient(folder, in_helper, here=lambda item: item):
@@ -84,25 +98,36 @@ def test_the_first_item_that_fails_gives_the_error(tmp_path, caplog):
     assert not caplog.text
 
 
+@only_interpreters
 def test_a_job_that_cannot_be_copied_is_done_by_the_caller_and_said(caplog):
     lock = threading.Lock()
     assert shared_out(lambda item: item + lock.locked(), 3) == [0, 1, 2]
     assert "cannot pickle" in caplog.text
 
 
+@linux
+@pytest.mark.parametrize("forking", [True], indirect=True)
+def test_a_fork_that_inherits_a_held_lock_is_given_up(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("stochc.policies.teams.forked._LOOK_EVERY", 0.02)
+    with (lock := threading.Lock()):
+        assert shared_out(patient(tmp_path, lambda _: lock.acquire()), 3) == [0, 1, 2]
+    assert "its process hung" in caplog.text
+
+
+@only_interpreters
 def test_kept_helpers_take_one_job_after_another(tmp_path):
     found = []
-    with keeping_helpers():
+    with keeping_interpreters():
         for name in "ab":
             (tmp_path / name).mkdir()
             found.append(shared_out(patient(tmp_path / name, lambda _, name=name: (name, os.getpid())), 2)[1])
     assert found == [("a", found[0][1]), ("b", found[0][1])]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="looks for processes in /proc")
+@linux
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_no_helper_outlives_a_script_that_has_no_main_guard(write, how):
-    command = [sys.executable, write(SLEEPER, "script.py")]
+def test_no_helper_outlives_a_script_that_has_no_main_guard(write, how, forking):
+    command = [sys.executable, write(SLEEPER, "script.py"), str(forking)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as script:
         assert int(script.stdout.readline()) == script.pid != int(script.stderr.readline())
         script.send_signal(getattr(signal, how))
@@ -132,7 +157,7 @@ def by_a_helper(monkeypatch):
         return alone, helped
 
     usual, used = LocalTeam.map, []
-    with keeping_helpers():
+    with keeping_interpreters():
         yield both
 
 
@@ -150,11 +175,18 @@ def test_every_kind_of_policy_simulates_alike_in_a_copy(tmp_path, by_a_helper):
         assert counted == credited
 
 
-def test_folds_come_out_alike_in_a_copy(tmp_path, by_a_helper):
-    model = battery(tmp_path, wandering(24))
-    alone, helped = by_a_helper(lambda workers: model.backtest(["sddp", "dla"], folds=3, workers=workers))
+@pytest.mark.parametrize("how", [{"folds": 3}, {"test_from": "2023-01-13", "refit_every": 5, "carry": True}])
+def test_backtests_come_out_alike_in_a_copy(tmp_path, by_a_helper, how):
+    model = battery(tmp_path, wandering(24), battery="end_value = 95 AUD/MWh")
+    alone, helped = by_a_helper(lambda workers: model.backtest(["sddp", "dla"], workers=workers, **how))
     for name, results in alone.policies.items():
         pd.testing.assert_frame_equal(results.tidy(), helped.policies[name].tidy(), check_exact=True)
+
+
+def test_threads_simulate_where_there_is_no_fork(tmp_path):
+    alone, helped = (battery(tmp_path, wandering(24)).solve("sddp", workers=workers) for workers in (1, 3))
+    assert alone.simulate(20_000).totals.equals(helped.simulate(20_000).totals)
+    assert alone._inner.tally() == helped._inner.tally()
 
 
 def test_tuning_comes_out_alike_in_a_copy(examples, by_a_helper):
