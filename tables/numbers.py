@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stochc.tables.deferred import pa, pc, pd
 from stochc.tables.errors import DataError
-from stochc.tables.grid import mask
+from stochc.tables.grid import equals, mask
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a"))
 _OTHER = {".": ",", ",": "."}
@@ -110,7 +110,7 @@ def _decimal(name: str, survey: _Survey, proven: set[str], points: bool, place: 
 
 def _numbers(survey: _Survey, decimal: str) -> NDArray[Any]:
     fits = survey.fits[decimal]
-    text = survey.text if fits.all() else survey.text.filter(fits)
+    text = survey.text if fits.all() else survey.text.filter(pa.array(fits))
     if pc.any(pc.match_substring_regex(text, grouping := f"[{_OTHER[decimal]} '’]")).as_py():
         text = pc.replace_substring_regex(text, grouping, "")
     values = np.full(len(fits), np.nan)
@@ -126,7 +126,8 @@ def _numbers(survey: _Survey, decimal: str) -> NDArray[Any]:
 
 
 def _words(column: Any) -> Any:
-    column = pc.if_else(pc.equal(column, ""), pa.scalar(None, column.type), column)
+    # Not by `if_else` with a null, which garbles the end of a sliced array in some releases of Arrow.
+    column = column.take(pa.array(np.arange(len(column)), mask=equals(column, "")))
     lower = pc.utf8_lower(column)
     if pc.all(pc.is_in(lower.drop_null(), pa.array(["true", "false"], column.type))).as_py():
         return pd.array(pc.equal(lower, "true").to_pylist(), dtype="boolean")

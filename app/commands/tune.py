@@ -86,7 +86,7 @@ def _print_summary(tuning: Tuning) -> None:
         f"{tuning.seconds:.1f} s"
     )
     rows = [(*tuning.best, "mean", "behind the winner", "paths")]
-    shown = surface.sort_values(["paths", "broken", "loss"], ascending=[False, True, True], kind="stable")[:_SHOWN]
+    shown = surface.sort_values(["paths", "broken", "loss"], ascending=[False, True, True], kind="stable").head(_SHOWN)
     for values, row in zip(shown.index.to_frame().to_numpy(), shown.itertuples()):
         behind = amount(row.loss) + f" ± {amount(row.loss_high - row.loss)}" * (row.loss_high > row.loss)
         rows.append((*(f"{value:g}" for value in values), amount(row.mean, unit), behind, str(row.paths)))

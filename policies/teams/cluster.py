@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import threading
 import uuid
@@ -35,6 +36,17 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self.client, self.name = client, uuid.uuid4().hex
 
+    def close(self) -> None:
+        log = logging.getLogger("distributed.client")  # it would show a traceback for a reconnection that is cut short
+        log.addFilter(_nothing)
+        try:
+            with suppress(OSError, RuntimeError):
+                if self.client.status == "running":
+                    self.client.run(_forget, self.name, on_error="ignore")
+            self.client.close()
+        finally:
+            log.removeFilter(_nothing)
+
     def workers(self) -> list[str]:
         try:
             if not self.client.nthreads():
@@ -56,6 +68,10 @@ class Cluster:
                 raise _lost(error) from None
 
 
+def _nothing(_: logging.LogRecord) -> bool:
+    return False
+
+
 def _lost(error: BaseException) -> SolverError:
     return SolverError(f"the Dask scheduler no longer answers ({describe(error)})", hint="start it, and run again")
 
@@ -75,9 +91,7 @@ def connection(address: str) -> Iterator[Cluster]:
     try:
         yield cluster
     finally:
-        with suppress(OSError, RuntimeError), cluster.client as client:
-            if client.status == "running":
-                client.run(_forget, cluster.name, on_error="ignore")
+        cluster.close()
 
 
 def kept(name: str) -> dict[Any, Any]:

@@ -25,10 +25,11 @@ _KEPT: ContextVar[list[Interpreter] | None] = ContextVar("interpreters", default
 class Interpreter(Helper):
     def __init__(self) -> None:
         # In a session of its own, so that Ctrl-C reaches only the caller. -P keeps the current folder off the path.
-        self._process: Any = subprocess.Popen(
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *map(str, sys.path)], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
             env=_ONE_CORE | dict(os.environ), start_new_session=True,
         )  # fmt: skip
+        assert self._process.stdin and self._process.stdout
         super().__init__(self._process.stdin, self._process.stdout)
         self.hired = False
 

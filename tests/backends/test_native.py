@@ -124,7 +124,11 @@ def test_training_on_small_tables_imports_no_large_library(write):
     minimize cost
     """)
     script = "import atexit, sys, stochc.cli; atexit.register(lambda: print(*sys.modules)); sys.exit(stochc.cli.main())"
-    command = [sys.executable, "-c", script, "run", model, "--iterations", "60"]
-    for _ in range(2):  # the first run may have to compile
-        loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    assert "llvmlite" in loaded and not loaded & {"numba", "pandas", "pyarrow", "scipy.sparse"}
+
+    def loaded(paths):
+        command = [sys.executable, "-c", script, "run", model, "--iterations", "60", "--simulations", str(paths)]
+        return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+    assert "llvmlite" in loaded(1)  # this run may have to compile
+    assert not loaded(0) & {"numba", "pandas", "pyarrow", "scipy"}
+    assert not loaded(100) & {"numba", "pandas", "pyarrow"}
