@@ -2,7 +2,7 @@
 
     python benchmarks/workers.py [training] [simulation] [folds] [tuning]
 
-One worker and two take turns, three times each, and the medians are compared. Helpers start afresh in every run.
+One worker and two take turns, five times each, and the medians are compared. Helpers start afresh in every run.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ import stochc
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = ("training", "simulation", "folds", "tuning")
-TURNS = 3
+TURNS = 5
 
 
 def compare(what: str, work: Callable[..., Any], answer: Callable[[Any], Any]) -> None:
