@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import time
 from collections.abc import Mapping
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from stochc.decision import Decision
     from stochc.model import Model
     from stochc.results import Results
+
+_GUESS = "warning: the state of `%s` is a guess without its earlier values; give them by --past, or `past` in Python"
 
 
 def checked_run(seed: int, workers: int, progress: Progress | None = None, scheduler: str | None = None) -> Run:
@@ -45,6 +48,7 @@ class Policy:
         self._model, self._inner, self._run = model, inner, run
         self._backend, self._settings = backend, dict(settings)
         self._decider: Any = None
+        self._has_guessed = False
 
     def __repr__(self) -> str:
         return f"<stochc.Policy {self.name}: {self.status}, objective {self.objective}>"
@@ -123,6 +127,11 @@ class Policy:
 
         self._decider = self._decider or Decider(self._inner)
         decision: Decision = self._decider.decide(stage, state, observed or {}, past)
+        if decision.stage > 1 and not past and self._model._savable and not self._has_guessed:
+            self._has_guessed = True
+            for each in self._model._ir.uncertainties:
+                if getattr(each.process, "remembers", False):
+                    logging.getLogger("stochc").warning(_GUESS, each.origin.name)
         return decision
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -92,10 +92,8 @@ def run_tuning(
     for each in (policy, seer):
         each.prepare(run)
 
-    def results(of: Any, record: int | None = None) -> Results:
-        return Results(simulate(of, fresh, run, record, halve=True), problem.labels)
-
-    foresight = results(seer, 0)  # first, since it is quick, and fails if some path cannot be served at all
+    # First, since it is quick, and fails if some path cannot be served at all.
+    foresight = Results(simulate(seer, fresh, run, 0, halve=True), problem.labels)
     axes, start = [tuning.axis(each, method) for each in tunables], [each.value for each in tunables]
     with team(tuning.Attempts(policy.with_values, paths, run.seed), run, math.prod(map(len, axes))) as workers:
         trials = tuning.Trials(workers, axes, len(paths), run)
@@ -105,11 +103,12 @@ def run_tuning(
             winner = tuning.grid(trials) if method == "grid" else tuning.race(trials, tuning.everything(trials))
         trials.extend([winner], max(map(len, trials.costs.values())))
     best, names = trials.values(winner), [each.name for each in tunables]
-    confirmed = results(policy.with_values(best))
+    finalists = [best] if best == start else [best, start]
+    final = [Results(each, problem.labels) for each in tuning.confirm(policy.with_values, finalists, fresh, run)]
     return Tuning(
         name, method, dict(zip(names, best)), {each.name: str(each.unit) for each in tunables},
         _surface(trials, winner, names, np.sign(problem.money)), trials.simulations,
-        confirmed, confirmed if best == start else results(policy, 0), foresight, time.perf_counter() - began,
+        final[0], final[-1], foresight, time.perf_counter() - began,
     )  # fmt: skip
 
 

@@ -17,6 +17,7 @@ from stochc.dsl.signals import Array
 from stochc.policies.base import Controller, Policy, Run
 from stochc.policies.teams import team
 
+LONE_BATCH = 500  # up to so many paths go in one batch, if they fit
 _SAMPLING = 1  # the random stream of simulations; training uses others
 _BATCH_NUMBERS = 3_000_000
 _RECORDED_NUMBERS = 4_000_000
@@ -67,7 +68,7 @@ def simulate(
     record = min(count, max(1, _RECORDED_NUMBERS // width) if record is None else record)
     # Batches depend on the problem and the count alone, so that any number of workers gives the same result.
     most = int(np.clip(_BATCH_NUMBERS // width, 1, 2500))
-    size = -(-count // (1 if count <= min(most, 500) else 2 * -(-count // (2 * most))))
+    size = -(-count // (1 if count <= min(most, LONE_BATCH) else 2 * -(-count // (2 * most))))
     if halve and size == count >= _WORTH_HALVING and problem.cycle is None:
         paths = problem.process.sample(count, run.rng(_SAMPLING, 0)) if isinstance(paths, int) else paths
         size = -(-count // 2)

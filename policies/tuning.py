@@ -17,7 +17,8 @@ import numpy as np
 from stochc.dsl.lookahead import Tunable
 from stochc.dsl.signals import Array
 from stochc.policies.base import Policy, Run
-from stochc.policies.simulator import interval, simulate
+from stochc.policies.simulator import LONE_BATCH, Simulation, interval, simulate
+from stochc.policies.teams import team
 from stochc.policies.teams.base import Team
 from stochc.tables.errors import StochcError
 
@@ -164,3 +165,18 @@ def search(trials: Trials, start: Sequence[float]) -> Candidate:
             return best
         else:
             reach /= 2
+
+
+def confirm(
+    make: Callable[[Sequence[float]], Policy], finalists: list[list[float]], paths: Array, run: Run
+) -> list[Simulation]:
+    """Each finalist on the same paths, with details for the first. On few paths, each goes whole to a worker."""
+    alone = Run(run.seed)
+
+    def job(i: int, how: Run = alone) -> Simulation:
+        return simulate(make(finalists[i]), paths, how, 0 if i else None, halve=len(finalists) == 1)
+
+    if len(finalists) == 1 or len(paths) > LONE_BATCH:
+        return [job(i, run) for i in range(len(finalists))]
+    with team(job, run, len(finalists)) as workers:
+        return workers.map(range(len(finalists)), lambda _: None, lambda i: job(i, Run(run.seed, 1, run.progress)))

@@ -44,11 +44,6 @@ def execute(options: argparse.Namespace) -> None:
     stage = given.get("stage", 1) if options.stage is None else options.stage
     policy = load_policy(options.folder)
     decision = policy.decide(stage, *(given[part] for part in _PARTS))
-    for each in policy._model._ir.uncertainties if stage > 1 and not given["past"] else ():
-        if getattr(each.process, "remembers", False):
-            commands.warn(
-                f"the state of `{each.origin.name}` is a guess without its earlier values; give them by --past"
-            )
     if not decision.feasible:
         commands.warn("no decision meets every constraint from this state; this one breaks them least")
     if options.json:
