@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from stochc.backends.auto import MAX_DENSE_ROWS
 from stochc.backends.base import Backend, Batch, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense.solver import DenseSolver
@@ -98,8 +99,9 @@ class Crew:
         return 1 + 100_000 // (100 + program.columns + 10 * program.rows) if self.backend.cheap_start else 4
 
     def _count_shards(self, problems: Problems) -> int:
-        """A power of two. The kernel hands work over so cheaply that it gains from halving even a small batch."""
-        halves = self.backend.cheap_start and len(problems.outcomes) >= max(4, self._ample(problems.t) // 8)
+        """A power of two. Even a small batch gains from halving, in the kernel or where the stage is large."""
+        count, large = len(problems.outcomes), self.layers[problems.t].stage.program.rows > MAX_DENSE_ROWS
+        halves = count >= max(4, self._ample(problems.t) // 8) if self.backend.cheap_start else large and count > 1
         return 1 << (min(self.shards, max(self.worth(problems), 1 + halves)).bit_length() - 1)
 
     def share(self, problems: Problems, shards: int, detail: int, relax: bool) -> Batch:

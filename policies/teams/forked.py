@@ -6,6 +6,7 @@ thread; and since a library may still have threads of its own, a fork that sleep
 
 from __future__ import annotations
 
+import gc
 import os
 import select
 import signal
@@ -37,6 +38,7 @@ class Fork(Helper):
             self._pid = os.fork()
             if not self._pid:
                 try:
+                    gc.freeze()  # the caller's garbage may own files and connections, which are not ours to close
                     os.setsid()  # so that Ctrl-C reaches only the caller
                     ours.close()
                     _mute()

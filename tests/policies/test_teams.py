@@ -1,11 +1,14 @@
 """Work that is shared among processes comes out as it would alone, whatever becomes of the helpers."""
 
+import gc
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -112,6 +115,21 @@ def test_a_fork_that_inherits_a_held_lock_is_given_up(tmp_path, caplog, monkeypa
     with (lock := threading.Lock()):
         assert shared_out(patient(tmp_path, lambda _: lock.acquire()), 3) == [0, 1, 2]
     assert "its process hung" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_helper_leaves_the_callers_garbage_alone(tmp_path):
+    job = patient(tmp_path, lambda _: gc.collect())
+    gc.disable()
+    try:
+        garbage = [tempfile.TemporaryDirectory(dir=tmp_path)]
+        garbage.append(garbage)
+        folder = Path(garbage[0].name)
+        del garbage
+        shared_out(job, 2)
+        assert folder.is_dir()
+    finally:
+        gc.enable()
 
 
 @only_interpreters

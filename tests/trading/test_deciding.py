@@ -104,3 +104,12 @@ def test_the_planners_loop(examples, monkeypatch, capsys):
     monkeypatch.syspath_prepend(examples / "battery")
     runpy.run_path(str(examples / "battery" / "planner.py"), run_name="__main__")
     assert float(capsys.readouterr().out.split()[-2]) > 100
+
+
+def test_a_missing_past_is_warned_of_once(tmp_path, caplog):
+    policy, now = battery(tmp_path, wandering(60)).solve("sddp"), ({"bess.level": 2}, {"price": 90})
+    policy.decide(3, *now, {"price": [80, 85]})
+    assert not caplog.text
+    for _ in range(2):
+        policy.decide(3, *now)
+    assert caplog.text.count("the state of `price` is a guess") == 1
