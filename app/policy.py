@@ -109,7 +109,8 @@ class Policy:
         run = checked_run(own.seed if seed is None else seed, workers, progress, scheduler)
         began = time.perf_counter()
         record = record and whole("record", record, 0)
-        simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=True)
+        # The kernel is through a few hundred paths before a second worker could help.
+        simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=not self._inner.frees_gil)
         return Results(simulation, self._inner.problem.labels, time.perf_counter() - began)
 
     def decide(

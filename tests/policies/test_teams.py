@@ -185,7 +185,7 @@ def test_every_kind_of_policy_simulates_alike_in_a_copy(tmp_path, by_a_helper):
     def simulated(kind, backend, workers):
         policy = model.solve(kind, backend=backend, progress=lambda *_: None)
         policy.simulate(3)  # leaves solvers behind
-        return policy.simulate(100, workers=workers), policy._inner.tally()
+        return policy.simulate(600 if kind == "sddp" else 100, workers=workers), policy._inner.tally()
 
     for kind, backend in [("sddp", "auto"), ("sddp", "highs"), ("dla", "auto"), ("tree", "auto"), ("static", "auto")]:
         (alone, counted), (helped, credited) = by_a_helper(lambda n, k=kind, b=backend: simulated(k, b, n))
