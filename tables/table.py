@@ -90,7 +90,7 @@ class Table(Columns):
 
     def name(self, name: str) -> str:
         """A column's name as the table spells it. Letter case, spaces and underscores do not matter."""
-        found = names.match(name, self.names)
+        found = names.match(name, self.data.keys())
         if found is None:
             where = self.files[0].name if self.files else "the data frame"
             hint = suggest(name, self.names)
