@@ -109,8 +109,7 @@ class Policy:
         run = checked_run(own.seed if seed is None else seed, workers, progress, scheduler)
         began = time.perf_counter()
         record = record and whole("record", record, 0)
-        # The kernel is through a few hundred paths before a second worker could help.
-        simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=not self._inner.frees_gil)
+        simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=True)
         return Results(simulation, self._inner.problem.labels, time.perf_counter() - began)
 
     def decide(

@@ -133,7 +133,10 @@ class DLA(Policy):
         return _Replanner(self)
 
     def tally(self) -> Counter[str]:
-        return Counter({**super().tally(), **{key: self.facts[key] for key in self.facts.keys() & {_MISSES}}})
+        tally = super().tally()
+        if _MISSES in self.facts:
+            tally[_MISSES] = self.facts[_MISSES]
+        return tally
 
     def credit(self, tally: Mapping[str, int]) -> None:
         super().credit({key: count for key, count in tally.items() if key != _MISSES})

@@ -60,7 +60,8 @@ def simulate(
 ) -> Simulation:
     """Run a policy on so many sampled paths, or on given ones. Details are kept for the first `record` paths.
 
-    With `halve`, a lone batch is run in two, which costs a little but gives a second worker something to do.
+    With `halve`, a lone batch is run in two, which costs a little but gives a second worker something to do. The
+    dense kernel is through such a batch before one could help.
     """
     problem = policy.problem
     count = paths if isinstance(paths, int) else len(paths)
@@ -69,7 +70,7 @@ def simulate(
     # Batches depend on the problem and the count alone, so that any number of workers gives the same result.
     most = int(np.clip(_BATCH_NUMBERS // width, 1, 2500))
     size = -(-count // (1 if count <= min(most, LONE_BATCH) else 2 * -(-count // (2 * most))))
-    if halve and size == count >= _WORTH_HALVING and problem.cycle is None:
+    if halve and not policy.frees_gil and size == count >= _WORTH_HALVING and problem.cycle is None:
         paths = problem.process.sample(count, run.rng(_SAMPLING, 0)) if isinstance(paths, int) else paths
         size = -(-count // 2)
     pieces = [

@@ -81,12 +81,19 @@ def _sheets(pattern: str, base: Path, options: Options) -> Iterator[tuple[Path, 
 
 
 def _join(files: list[Path], sheets: list[Sheet]) -> Table:
+    data = sheets[0].data if len(sheets) == 1 and isinstance(sheets[0].data, dict) else _stacked(files, sheets)
+    file_of = np.repeat(np.arange(len(sheets)), [len(sheet.lines) for sheet in sheets])
+    notes = [note for sheet in sheets for note in sheet.notes]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more such notes on these files are not shown"]
+    if not len(file_of):
+        notes.append(f"{files[0].name if files else 'the data frame'} has a header but no rows of data")
+    return Table(data, tuple(files), file_of, np.concatenate([s.lines for s in sheets]), notes=tuple(notes))
+
+
+def _stacked(files: list[Path], sheets: list[Sheet]) -> pd.DataFrame:
     """Columns are matched by name. One that a file lacks is empty in that file's rows."""
-    if len(sheets) == 1 and isinstance(sheets[0].data, dict) and len(sheets[0].notes) <= _MOST_NOTES:
-        only = sheets[0]
-        return Table(only.data, tuple(files), np.zeros(len(only.lines), int), only.lines, notes=tuple(only.notes))
-    known = sheets[0].names
-    parts = [sheets[0].frame]
+    known, parts = sheets[0].names, [sheets[0].frame]
     for file, sheet in zip(files[1:], sheets[1:]):
         own = sheet.names
         spelt = [names.match(name, known) or name for name in own]
@@ -96,14 +103,7 @@ def _join(files: list[Path], sheets: list[Sheet]) -> Table:
             raise DataError(f"{file.name} and {files[0].name} have different columns", hint)
         known += [name for name in spelt if name not in known]
         parts.append(sheet.frame.set_axis(spelt, axis=1))
-    frame = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
-    file_of = np.repeat(np.arange(len(sheets)), [len(part) for part in parts])
-    notes = [note for sheet in sheets for note in sheet.notes]
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more such notes on these files are not shown"]
-    if not len(frame):
-        notes.append(f"{files[0].name if files else 'the data frame'} has a header but no rows of data")
-    return Table(frame, tuple(files), file_of, np.concatenate([s.lines for s in sheets]), notes=tuple(notes))
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 
 
 def _conventions(sheet: Sheet) -> list[Any]:

@@ -55,6 +55,5 @@ class MultiCut:
         top = heights[best, outcomes]
         table = np.column_stack([np.isinf(top), top, top, planes[best, outcomes, 1:]])
         weights = self.engine.weigh(t, fan, table, outcomes[None])
-        return int(
-            self.engine.futures[t].learn(state[None], table, outcomes[None], weights, self.engine.crew.squad).max() >= 0
-        )
+        placed = self.engine.futures[t].learn(state[None], table, outcomes[None], weights, self.engine.crew.squad)
+        return int(placed.max() >= 0)

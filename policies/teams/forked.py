@@ -15,7 +15,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from stochc.policies.teams.base import describe, warn_alone
 from stochc.policies.teams.helper import Helper, serve
@@ -30,10 +30,8 @@ def can_fork() -> bool:
 class Fork(Helper):
     def __init__(self, job: Any) -> None:
         with ExitStack() as theirs, ExitStack() as ours, warnings.catch_warnings():
-            asked, asking, heard, answering = (
-                ends.enter_context(os.fdopen(end, mode))
-                for end, ends, mode in zip((*os.pipe(), *os.pipe()), (theirs, ours, ours, theirs), ("rb", "wb") * 2)
-            )
+            asked, asking = _pipe(theirs, ours)
+            heard, answering = _pipe(ours, theirs)
             warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
             self._pid = os.fork()
             if not self._pid:
@@ -70,6 +68,12 @@ class Fork(Helper):
             if not any(each.read_text() for each in folder.glob("task/*/children")):
                 return (folder / "stat").read_text().rpartition(")")[2].split()[11:15]
         return None
+
+
+def _pipe(reader: ExitStack, writer: ExitStack) -> tuple[IO[bytes], IO[bytes]]:
+    """Its two ends, each of which is closed with its owner."""
+    out, into = os.pipe()
+    return reader.enter_context(os.fdopen(out, "rb")), writer.enter_context(os.fdopen(into, "wb"))
 
 
 def _mute() -> None:
