@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stochc.backends import base, find_backend
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.problem import Multistage, nothing_varies
 from stochc.compiler.tree import build_tree
@@ -161,7 +162,7 @@ class Analysis:
         problem, (paths, chances) = self._problem, self._scenarios
         window = Window(problem, 0, problem.horizon)
         means = chances @ window.data(paths)
-        solver = find_backend(self._backend).choose([window.stage]).stage_solver(window.stage, Cuts(0))
+        solver = stage_solver(find_backend(self._backend).choose([window.stage]), window.stage, Cuts(0))
         batch = solver.solve(problem.initial[None], means[None], np.zeros(1, int), base.DUALS)
         if status := int(batch.status[0]):
             program = window.stage.instance(problem.initial, means)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from stochc.backends.checked import scale_by_activity
 from stochc.backends.rounding import WarmStart, solve_by_rounding
 from stochc.compiler.labels import Solved
 from stochc.compiler.problem import Multistage
-from stochc.compiler.scaling import scale
 from stochc.compiler.stages import lower
 from stochc.compiler.tree import build_tree
 from stochc.dsl import affine, ir, outcomes
@@ -140,7 +140,7 @@ def commit(model: Model, course: Course, stage: int, gap: float, time_limit: flo
     future = add_cuts(hourly, origin, states, course.cuts(stage))
     hourly.costs.append(ir.Cost(origin, future, per_stage=True))
     hourly.risk = [ir.Risk()] * 2
-    problem = scale(lower(hourly))
+    problem = scale_by_activity(lower(hourly))
     tree = build_tree(problem)
     money, own = tree.unit * abs(problem.money), course.costs[stage]
     solution = solve_by_rounding(tree.program, gap * abs(own) / money, time_limit, warm)

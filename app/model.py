@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from stochc import policies
 from stochc.backends import find_backend
+from stochc.backends.checked import scale_by_activity
 from stochc.backends.formats.reading import is_exchange_file, read_problem
+from stochc.backends.native.runtime import clock
 from stochc.compiler.problem import Multistage
-from stochc.compiler.scaling import scale
 from stochc.compiler.stages import lower
 from stochc.compiler.tree import tree_size
 from stochc.dsl import ir
@@ -52,7 +52,7 @@ def load(
     lists, dictionaries and `Path`s stand for themselves. `data` replaces top-level tables by pandas frames.
     `time` and `stoch` name the companions of an SMPS core file, where their stems differ from its own.
     """
-    began = perf_counter()
+    began = clock()
     if is_exchange_file(Path(path)) or time is not None or stoch is not None:
         from stochc.external import ExternalModel
 
@@ -60,7 +60,7 @@ def load(
             raise StochcError(f"{path} has no parameters or tables to replace", "only a `.stoch` model has those")
         companions = (None if each is None else Path(each) for each in (time, stoch))
         external = ExternalModel(Path(path), read_problem(Path(path), *companions))
-        external._seconds = perf_counter() - began
+        external._seconds = clock() - began
         return external
     texts = {name: value if isinstance(value, str) else _expression(value) for name, value in (params or {}).items()}
     for name, frame in (data or {}).items():
@@ -69,12 +69,12 @@ def load(
                 f"`{name}` must be a pandas DataFrame, not {type(frame).__name__}", "use `.to_frame()` for a Series"
             )
     model = Model(Path(path), elaborate(read_source(Path(path)), LIBRARY, texts, data), texts)
-    model._seconds = perf_counter() - began
+    model._seconds = clock() - began
     return model
 
 
 def compile_model(model: ir.Model) -> Multistage:
-    return scale(lower(model))
+    return scale_by_activity(lower(model))
 
 
 class Model:
@@ -99,9 +99,9 @@ class Model:
 
     @cached_property
     def _problem(self) -> Multistage:
-        began = perf_counter()
-        problem = scale(self._unscaled)
-        self._seconds += perf_counter() - began
+        began = clock()
+        problem = scale_by_activity(self._unscaled)
+        self._seconds += clock() - began
         return problem
 
     def solve(
@@ -124,7 +124,7 @@ class Model:
         """
         run = checked_run(seed, workers, progress, scheduler)
         result = self._unprepared(policy, backend, settings, run)
-        began = perf_counter() - result.seconds
+        began = clock() - result.seconds
         if scheduler and result.kind != "sddp":
             raise StochcError(f"a cluster can train SDDP, but not {result.kind}", "leave out the scheduler")
         if checkpoint is not None or resume is not None:
@@ -133,7 +133,7 @@ class Model:
             train_with_checkpoints(result, run, checkpoint, resume)
         else:
             result._inner.prepare(run)
-        result.seconds = perf_counter() - began
+        result.seconds = clock() - began
         return result
 
     def backtest(
@@ -200,9 +200,9 @@ class Model:
 
     def _unprepared(self, policy: str | None, backend: str, settings: Mapping[str, Any], run: Run) -> Policy:
         name, make = self._maker(policy, backend, settings)
-        problem, began = self._problem, perf_counter()
+        problem, began = self._problem, clock()
         result = Policy(self, name, make(problem), run, backend, settings)
-        result.seconds = perf_counter() - began
+        result.seconds = clock() - began
         return result
 
     def _maker(

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
-import time
 from collections.abc import Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from stochc.backends.native.runtime import clock
 from stochc.policies import base
 from stochc.policies.base import Progress, Run
 from stochc.policies.simulator import simulate
@@ -107,10 +107,10 @@ class Policy:
         own = self._run
         workers = own.workers if workers is None else workers
         run = checked_run(own.seed if seed is None else seed, workers, progress, scheduler)
-        began = time.perf_counter()
+        began = clock()
         record = record and whole("record", record, 0)
         simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=True)
-        return Results(simulation, self._inner.problem.labels, time.perf_counter() - began)
+        return Results(simulation, self._inner.problem.labels, clock() - began)
 
     def decide(
         self,

@@ -131,7 +131,10 @@ def _restore(archive: Archive, folder: Path) -> Policy:
         model, chosen = Model(Path(manifest["model"]), source, manifest["params"]), manifest["policy"]
         policy = model._unprepared(chosen["name"], chosen["backend"], chosen["settings"], Run(chosen["seed"]))
         if policy.kind == "sddp":
-            _take_training(policy._inner, archive)
+            inner: Any = policy._inner
+            _take_training(inner, archive)
+            if inner.status == "optimal" and not inner.audited:
+                inner.audit_again()
             return policy
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise damaged(folder, f"{type(error).__name__}: {error}") from None
@@ -178,6 +181,13 @@ def _put_training(inner: Any, archive: Archive) -> None:
         archive.manifest["commitments"] = dict(zip(_opening_names(inner), values.tolist()))
     archive.put("cuts", ragged(cuts))
     archive.put("visited", ragged(visited))
+    if inner.audited:
+        tables = [
+            np.column_stack([each.nodes, each.excess * money, each.states * _states(inner, t)[1]])
+            for t, each in enumerate(inner.audited)
+        ]
+        archive.put("audited/states", ragged(tables))
+        archive.put("audited/moves", ragged([each.moves for each in inner.audited]))
     archive.put("counts", ragged([future.cuts.counts[None] for future in inner.engine.futures]))
     archive.manifest["training"] = {
         "states": names, "status": inner.status, "reason": inner.reason, "iterations": inner.iterations,
@@ -188,6 +198,7 @@ def _put_training(inner: Any, archive: Archive) -> None:
 
 def _take_training(inner: Any, archive: Archive) -> None:
     from stochc.policies.sddp.policy import Progress
+    from stochc.policies.sddp.ties import AuditedStates
 
     training, money = archive.manifest["training"], abs(inner.problem.money)
     if inner.split:
@@ -196,6 +207,9 @@ def _take_training(inner: Any, archive: Archive) -> None:
     stored = zip(
         training["states"], *(unragged(archive.get(part)) for part in ("cuts", "visited", "counts")), strict=True
     )
+    audited = archive.get("audited/states") and [
+        unragged(archive.get(f"audited/{part}")) for part in ("states", "moves")
+    ]
     for t, (future, (names, cuts, visited, counts)) in enumerate(zip(inner.engine.futures, stored, strict=True)):
         own, scale = _states(inner, t)
         order = list(range(len(own))) if own == names else [names.index(name) for name in own]
@@ -206,6 +220,11 @@ def _take_training(inner: Any, archive: Archive) -> None:
         for node, part in enumerate(np.split(rows, np.cumsum(counts[0])[:-1])):
             future.cuts.extend(node, part)
         future.visited = visited[:, order] / scale
+        if audited and t < len(audited[0]):
+            table, moves = audited[0][t], audited[1][t]
+            inner.audited.append(
+                AuditedStates(table[:, 2:][:, order] / scale, table[:, 0].astype(int), table[:, 1] / money, moves)
+            )
     for name in ("status", "reason", "iterations", "objective", "facts"):
         setattr(inner, name, training[name])
     inner.bound = -np.inf if inner.objective is None else inner.objective / inner.problem.money

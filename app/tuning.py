@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stochc.backends.native.runtime import clock
 from stochc.dsl.signals import Array
 from stochc.policies import tuning
 from stochc.policies.base import Run
@@ -77,7 +77,7 @@ def run_tuning(
     run: Run,
     settings: Mapping[str, Any],
 ) -> Tuning:
-    began, name = time.perf_counter(), _tunable_policy(model, name)
+    began, name = clock(), _tunable_policy(model, name)
     counts = whole("simulations", simulations, 2), whole("confirm", simulations if confirm is None else confirm, 2)
     if method not in (None, *tuning.METHODS):
         raise StochcError(f"there is no tuning method `{method}`", suggest(str(method), tuning.METHODS))
@@ -108,7 +108,7 @@ def run_tuning(
     return Tuning(
         name, method, dict(zip(names, best)), {each.name: str(each.unit) for each in tunables},
         _surface(trials, winner, names, np.sign(problem.money)), trials.simulations,
-        final[0], final[-1], foresight, time.perf_counter() - began,
+        final[0], final[-1], foresight, clock() - began,
     )  # fmt: skip
 
 

@@ -16,6 +16,4 @@ class Auto(Highs):
             return self
         from stochc.backends.dense.solver import Dense
 
-        dense = Dense()
-        dense.counts = self.counts
-        return dense
+        return Dense(lazy=True).counting_in(self).choose(stages)

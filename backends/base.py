@@ -10,16 +10,22 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from stochc.backends.cuts import Cuts
+from stochc.backends.accuracy import ACCURATE, solve_accurately
+from stochc.backends.cuts import INTERCEPT, THETA, Cuts
+from stochc.backends.solution import FAILED as FAILED
+from stochc.backends.solution import INFEASIBLE as INFEASIBLE
+from stochc.backends.solution import OPTIMAL as OPTIMAL
+from stochc.backends.solution import UNBOUNDED as UNBOUNDED
+from stochc.backends.solution import Solution as Solution
 from stochc.compiler.problem import Program, Stage
 from stochc.dsl.errors import ModelError
 from stochc.dsl.signals import Array
 
-OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED = range(4)
+INACCURATE = "inaccurate"  # in `counts`: stage problems whose answers are usable, but prove nothing
 SLOPES, DECISIONS, DUALS, BINDING = range(4)  # how much of each answer is wanted; each level includes those before it
 STATUS, VALUE, FUTURE, FIRST_SLOPE = range(4)  # the columns of a batch's table
 
@@ -30,17 +36,6 @@ class Capabilities:
     quadratic: bool = False
     nonlinear: bool = False
     duals: bool = True
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`bound` is a proved lower bound where it differs from `value`, as after a branch and bound that stopped early."""
-
-    status: int
-    value: float = np.nan
-    x: Array | None = None
-    duals: Array | None = None
-    bound: float | None = None
 
 
 class Batch(NamedTuple):
@@ -129,6 +124,15 @@ class Backend(ABC):
     def stage_solver(self, stage: Stage, cuts: Cuts) -> StageSolver:
         return OneByOne(stage, cuts, self)
 
+    def warm_up(self, solves: int) -> bool:
+        """Compile now whatever about so many solves will need, and say whether they will run as machine code."""
+        return False
+
+    def counting_in(self, other: Backend) -> Self:
+        """This backend, adding to another's `counts`."""
+        self.counts = other.counts
+        return self
+
     def choose(self, stages: list[Stage]) -> Backend:
         """The backend that will really solve these stages; an error if this one cannot."""
         if not self.capabilities.integers and any(stage.program.integer.any() for stage in stages):
@@ -148,11 +152,21 @@ class OneByOne(StageSolver):
         table = np.full((len(data), self.widths[BINDING]), np.nan)
         for row, state, numbers, node in zip(table, np.broadcast_to(states, (len(data), stage.incoming)), data, nodes):
             program = with_future(stage, self.cuts, state, numbers, node)
-            solution = self.backend.solve(program)
+            solution = solve_accurately(self.backend.solve, program, ACCURATE)
+            if solution.status == INFEASIBLE and self.cuts.of(node)[:, THETA].any():
+                solution = self._confirm(program, feasibility_problem(stage, self.cuts, state, numbers, node))
+            self.backend.counts.update({INACCURATE: 1} if ACCURATE < solution.error < np.inf else {})
             row[STATUS] = solution.status
             if solution.status == OPTIMAL:
                 row[:] = table_row(stage, program, solution, self.cuts.counts[node])
         return Batch(table[:, : self.widths[detail]].copy(), stage, int(np.count_nonzero(table[:, STATUS])))
+
+    def _confirm(self, program: Program, own_rows: Program) -> Solution:
+        """Optimality cuts exclude nothing, but their large numbers can make a solver think that they do."""
+        if solve_accurately(self.backend.solve, own_rows, ACCURATE).status != OPTIMAL:
+            return Solution(INFEASIBLE)
+        again = solve_accurately(self.backend.solve, program, ACCURATE, in_large_units=True)
+        return again if again.status == OPTIMAL else Solution(FAILED)
 
 
 def table_row(stage: Stage, program: Program, solution: Solution, cuts: int = 0) -> Array:
@@ -176,3 +190,14 @@ def with_future(stage: Stage, cuts: Cuts, state: Array, data: Array, node: int) 
     theta = np.array([stage.discount]), (np.array([cuts.floor]), np.array([np.inf]))
     sides = own[:, 0], np.full(len(own), np.inf)
     return program.extended(*theta, sides, (program.rows + row, columns[place], entries[row, place]))
+
+
+def feasibility_problem(stage: Stage, cuts: Cuts, state: Array, data: Array, node: int) -> Program:
+    """Laid out like `with_future`, but without costs, and with empty rows in place of the optimality cuts."""
+    own, bare = cuts.of(node).copy(), Cuts(len(stage.outgoing))
+    optimality = own[:, THETA] != 0
+    own[optimality], own[optimality, INTERCEPT] = 0.0, -np.inf
+    bare.extend(0, own)
+    program = with_future(stage, bare, state, data, 0)
+    program.data[: program.columns] = program.data[-1] = 0.0
+    return program

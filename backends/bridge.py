@@ -89,7 +89,7 @@ class _Kept(Backend):
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__()
-        self.bridge = bridge
+        self.bridge, self.counts = bridge, bridge.counts
         self.session: Session | None = None
 
     def solve(self, program: Program) -> Solution:

@@ -20,10 +20,7 @@ from stochc.compiler.problem import Program, Stage
 from stochc.dsl.signals import Array
 
 _Status = highspy.HighsModelStatus
-_KNOWN = {
-    _Status.kOptimal: base.OPTIMAL, _Status.kModelEmpty: base.OPTIMAL, _Status.kInfeasible: base.INFEASIBLE,
-    _Status.kUnbounded: base.UNBOUNDED,
-}  # fmt: skip
+_KNOWN = {_Status.kOptimal: base.OPTIMAL, _Status.kInfeasible: base.INFEASIBLE, _Status.kUnbounded: base.UNBOUNDED}
 _ALWAYS = {
     "output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9,
     "primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8, "mip_feasibility_tolerance": 1e-7,
@@ -65,6 +62,8 @@ class Highs(Backend):
             return Solution(base.OPTIMAL if feasible else base.INFEASIBLE, offset[0], cost, np.zeros(program.rows))
         for rung in _LADDER:
             model = load(program, self.options | rung)
+            if model.getNumCol() != program.columns:
+                break
             model.run()
             status = model.getModelStatus()
             if status == _Status.kUnboundedOrInfeasible and cost.any():
@@ -89,18 +88,20 @@ class Highs(Backend):
 
 
 def load(program: Program, options: dict[str, Any] | None = None) -> Any:
-    """A new `highspy.Highs` that holds the programme."""
+    """A new `highspy.Highs` that holds the programme, or nothing if HiGHS rejects it, as for an entry of 1e15."""
     model = highspy.Highs()
     for key, value in (_ALWAYS | {"threads": highs_threads()} | (options or {})).items():
         model.setOptionValue(key, value)
     cost, lower, upper, row_lower, row_upper, entries, offset = program.split()
     starts = np.searchsorted(program.row_of, np.arange(program.rows + 1)).astype(np.int32)
     layout, sense = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-    model.passModel(
+    status = model.passModel(
         program.columns, program.rows, len(entries), layout, sense,
         offset[0], cost, lower, upper, row_lower, row_upper, starts, program.column_of.astype(np.int32), entries,
         program.integer.astype(np.int32),
     )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        model.clearModel()
     return model
 
 
@@ -198,8 +199,10 @@ class WarmSolver(StageSolver):
     def _solve_cold(self, state: Array, data: Array, node: int) -> Array:
         """With some slack, since a state on the edge of a feasibility cut may be a hair outside."""
         del self._models[node]
-        solver = base.OneByOne(self.stage, self.cuts, Highs(primal_feasibility_tolerance=1e-6))
-        return np.asarray(solver.solve(state, data[None], np.array([node]), base.BINDING).table[0])
+        backend = Highs(primal_feasibility_tolerance=1e-6)
+        batch = base.OneByOne(self.stage, self.cuts, backend).solve(state, data[None], np.array([node]), base.BINDING)
+        self.counts += Counter({base.INACCURATE: backend.counts[base.INACCURATE]})
+        return np.asarray(batch.table[0])
 
     def _open(self, node: int, state: Array, data: Array) -> Any:
         if len(self._models) >= _MAX_MODELS:

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage
-from stochc.compiler.scaling import Rescaled
+from stochc.compiler.problem import Multistage, Rescaled
 from stochc.compiler.stages import Formulas
 from stochc.dsl import signals
 from stochc.dsl.errors import ModelError

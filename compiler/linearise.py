@@ -106,7 +106,8 @@ class _Lineariser:
         bound, first = Ref(len(self.model.variables)), len(self.model.constraints)
         rows = tuple(range(first, first + len(pieces)))
         variable = ir.Variable(origin, "stage" if per_stage else "period", hidden=True, defined_by=rows)
-        self.model.variables.append(replace(variable, lower=0.0) if atom.op == "abs" else variable)
+        floored = atom.op == "abs" or (atom.op == "max" and any(map(_is_zero, pieces)))
+        self.model.variables.append(replace(variable, lower=0.0) if floored else variable)
         for piece in pieces:
             body = affine.of(bound).minus(piece)
             self.model.constraints.append(ir.Constraint(origin, body, ">=" if side > 0 else "<=", per_stage, active))
@@ -142,6 +143,10 @@ class _Lineariser:
         fixed = all(isinstance(signal, float) for signal in (expression.constant, *expression.terms.values()))
         variables = self.model.variables
         return fixed and all(isinstance(a, Ref) and variables[a.variable].every == "horizon" for a in expression.terms)
+
+
+def _is_zero(expression: Affine) -> bool:
+    return not expression.terms and isinstance(expression.constant, float) and expression.constant == 0
 
 
 def _has_pieces(atom: Applied) -> bool:

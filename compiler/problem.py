@@ -104,6 +104,17 @@ def nothing_varies(noise: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Rescaled:
+    """A stage's `realise`, with each number multiplied by its factor."""
+
+    realise: Callable[[Array], Array]
+    factors: Array
+
+    def __call__(self, noise: Array) -> Array:
+        return np.asarray(self.realise(noise) * self.factors)
+
+
+@dataclass(frozen=True)
 class Stage:
     """One stage's programme. Its first `incoming` columns hold the state that it is given, and are fixed to it.
 
@@ -111,7 +122,8 @@ class Stage:
     positions `varying` of the programme's data. The cost of the future counts `discount` times.
 
     `column_ids` and `row_ids` lead to the problem's labels. After scaling, a column's value times its `column_scale`
-    is in the model's units, and so is a row's activity times its `row_scale`.
+    is in the model's units, and so is a row's activity times its `row_scale`. `extreme` says that the problem has
+    penalties or bounds far beyond its other numbers.
     """
 
     program: Program
@@ -124,6 +136,7 @@ class Stage:
     row_ids: Array = field(default_factory=lambda: np.zeros(0, int))
     column_scale: Array = field(default_factory=lambda: np.ones(1))
     row_scale: Array = field(default_factory=lambda: np.ones(1))
+    extreme: bool = False
 
     def all_data(self, data: Array) -> Array:
         """The programme's whole data vector for each row of realised numbers."""

@@ -1,8 +1,11 @@
 """Scale a problem so that solvers' absolute tolerances mean the same whatever units the modeller chose.
 
 Rows and columns are balanced by geometric means, with one scale for a state in all its stages. Each connected block is
-then shifted so that its typical limit is `_TYPICAL_LIMIT`, and the objective so that a typical cost is 1. Every factor
+then shifted so that its typical bound is `_TYPICAL_BOUND`, and the objective so that a typical cost is 1. Every factor
 is a power of two, so scaling loses no digit.
+
+"Typical" is the median, unless the numbers lie so far apart that the median may be a penalty or a bound that never
+binds. Then the first stages are solved for one scenario, and the numbers that carry that optimum set the scale.
 """
 
 from __future__ import annotations
@@ -12,60 +15,190 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage, Stage
+from stochc.compiler.extremes import EXTREME, tighten_big_m
+from stochc.compiler.problem import Multistage, Program, Rescaled, Stage
+from stochc.compiler.window import Window
 from stochc.dsl.signals import Array
 
-_TYPICAL_LIMIT = 16.0
+Probe = Callable[[Program], tuple[Array, Array] | None]
+"""Gives a linear programme's optimal columns and row duals, or None if it has no optimum."""
+
+_TYPICAL_BOUND = 16.0
 _SWEEPS = 12
+_PROBE_COLUMNS = 2_000
+# From here on, sizes are binary logarithms.
+_GAP = 9  # between two clusters of sizes
+_ROUNDING = 50  # a size so far below the others is what rounding has left of a zero
+_SAFE_BOUNDS, _SAFE_COSTS = (-6, 24), (-10, 17)  # scaled sizes that call for no probe
 
 
-@dataclass(frozen=True)
-class Rescaled:
-    realise: Callable[[Array], Array]
-    factors: Array
-
-    def __call__(self, noise: Array) -> Array:
-        return np.asarray(self.realise(noise) * self.factors)
-
-
-def scale(problem: Multistage) -> Multistage:
+def scale(problem: Multistage, probe: Probe | None = None) -> Multistage:
+    """The scaled problem. Without a `probe`, medians alone decide."""
     if problem.nonlinear is not None:  # its entries say little about its sizes; the solver scales by derivatives
         return problem
-    paths = problem.process.sample(8, np.random.default_rng(0))
-    columns, rows, parts = [], [], []
-    state, next_column, next_row = np.arange(len(problem.initial)), len(problem.initial), 0
-    for t, stage in enumerate(problem.stages):
-        program, own = stage.program, stage.program.columns - stage.incoming
-        columns.append(np.concatenate([state, next_column + np.arange(own)]))
-        rows.append(next_row + np.arange(program.rows))
-        typical = np.abs(program.data)
-        typical[stage.varying] = np.abs(problem.data(t, paths)).mean(axis=0)
-        cost, lower, upper, row_lower, row_upper, entries, _ = program.split(typical)
-        parts.append((columns[-1], cost, lower, upper, row_lower, row_upper, entries, rows[-1][program.row_of],
-                      columns[-1][program.column_of], columns[-1][program.integer]))  # fmt: skip
-        state, next_column, next_row = columns[-1][stage.outgoing], next_column + own, next_row + program.rows
+    sizes = _Sizes(replace(problem, stages=[tighten_big_m(stage) for stage in problem.stages]))
+    shifts = _medians(sizes.bounds, sizes.bound_block, sizes.count)
+    money = _median(sizes.costs(shifts))
+    bounds_are_safe = _within(sizes.bounds - shifts[sizes.bound_block] + np.log2(_TYPICAL_BOUND), _SAFE_BOUNDS)
+    if probe is not None and not (bounds_are_safe and _within(sizes.costs(shifts) - money, _SAFE_COSTS)):
+        shifts, money = _by_probe(sizes, shifts, probe)
+    return sizes.scaled(shifts, money)
+
+
+class _Sizes:
+    """The whole horizon's balanced rows and columns, numbered as one list of vertices, rows first.
+
+    A *shift* is the size that counts as typical among a block's `bounds`, which include the rows' sides.
+    """
+
+    def __init__(self, problem: Multistage) -> None:
+        self.problem, self.paths = problem, problem.process.sample(8, np.random.default_rng(0))
+        self.rows, self.columns = _number(problem)
+        rows, columns = np.concatenate(self.rows), np.concatenate(self.columns)
+        self.count = 1 + int(max(rows.max(initial=-1), columns.max(initial=-1)))
+        typical = [self._typical(t) for t in range(len(problem.stages))]
+        cost, lower, upper, row_lower, row_upper, entries, _ = map(np.concatenate, zip(*typical))
+        programs = [stage.program for stage in problem.stages]
+        used = (entries != 0) & np.isfinite(entries)
+        row_of = np.concatenate([own[program.row_of] for own, program in zip(self.rows, programs)])[used]
+        column_of = np.concatenate([own[program.column_of] for own, program in zip(self.columns, programs)])[used]
+        log_entries, first = np.log2(np.abs(entries[used])), len(rows)
+        self.balance = np.concatenate(_balance(log_entries, row_of, column_of - first, first, self.count - first))
+        self.block = _blocks(row_of, column_of, self.count)
+        self.integer = columns[np.concatenate([program.integer for program in programs])]
+        owners = np.concatenate([rows, columns, rows, columns])
+        lows, highs = np.append(row_lower, lower), np.append(row_upper, upper)
+        self.bounds, self.bound_block = _logs(np.abs(np.append(lows, highs))) - self.balance[owners], self.block[owners]
+        self.forcing = np.append(lows > 0, highs < 0)  # the bounds that zero does not meet
+        self._priced, self._costs = columns, _logs(np.abs(cost))
+
+    def _typical(self, t: int) -> list[Array]:
+        stage = self.problem.stages[t]
+        typical, drawn = stage.program.data.copy(), self.problem.data(t, self.paths)
+        typical[stage.varying] = np.abs(drawn).mean(axis=0) * np.where((drawn > 0).any(axis=0), 1, -1)
+        return stage.program.split(typical)
+
+    def log_scales(self, shifts: Array) -> Array:
+        logs = self.balance + np.nan_to_num(shifts - np.log2(_TYPICAL_BOUND))[self.block]
+        logs[self.integer] = 0
+        return np.asarray(logs)
+
+    def costs(self, shifts: Array) -> Array:
+        return np.asarray(self._costs + self.log_scales(shifts)[self._priced])
+
+    def scaled(self, shifts: Array, log_money: float, last: int | None = None) -> Multistage:
+        """The problem under these scales, up to the stage `last`."""
+        problem, scales, money = self.problem, 2.0 ** np.round(self.log_scales(shifts)), 2.0 ** round(log_money)
+        bounds = self.bounds - shifts[self.bound_block] + np.log2(_TYPICAL_BOUND)
+        extreme = bool((np.append(bounds, self.costs(shifts) - log_money) > np.log2(EXTREME)).any())
+        stages = [
+            replace(_apply(stage, scales[columns], scales[rows], money), extreme=extreme)
+            for stage, columns, rows in zip(problem.stages[: last and last + 1], self.columns, self.rows)
+        ]
+        initial = problem.initial / stages[0].column_scale[: len(problem.initial)]
+        return replace(problem, stages=stages, initial=initial, money=problem.money * money)
+
+
+def _number(problem: Multistage) -> tuple[list[Array], list[Array]]:
+    """Each stage's rows and columns as vertices. A state is one vertex in all its stages."""
+    ends = np.cumsum([stage.program.rows for stage in problem.stages])
+    rows, columns = np.split(np.arange(ends[-1]), ends[:-1]), []
+    state, count = ends[-1] + np.arange(len(problem.initial)), ends[-1] + len(problem.initial)
+    for stage in problem.stages:
+        own = stage.program.columns - stage.incoming
+        columns.append(np.concatenate([state, count + np.arange(own)]))
+        state, count = columns[-1][stage.outgoing], count + own
     if problem.cycle is not None:  # the state that comes round again keeps its scale
-        same = np.arange(next_column)
+        same = np.arange(count)
         for leaving, entering in zip(state.tolist(), columns[problem.cycle].tolist()):
             same[same == same[leaving]] = same[entering]
         columns = [same[each] for each in columns]
-        parts = [(same[part[0]], *part[1:-2], same[part[-2]], same[part[-1]]) for part in parts]
-    ids, cost, lower, upper, row_lower, row_upper, entries, row_of, column_of, whole = map(np.concatenate, zip(*parts))
-    used = (entries > 0) & np.isfinite(entries)
-    row_of, column_of = row_of[used], column_of[used]
-    log_row, log_column = _balance(np.log2(entries[used]), row_of, column_of, next_row, next_column)
-    block = _blocks(row_of, column_of + next_row, next_row + next_column)
-    log_scale = np.concatenate([log_row, log_column])
-    owners = np.concatenate([np.arange(next_row), np.arange(next_row), ids + next_row, ids + next_row])
-    sizes = _logs(np.concatenate([row_lower, row_upper, lower, upper])) - log_scale[owners]
-    log_scale += _medians(sizes - np.log2(_TYPICAL_LIMIT), block[owners], len(log_scale))[block]
-    log_scale[whole + next_row] = 0
-    log_costs = _logs(cost) + log_scale[ids + next_row]
-    money = 2.0 ** np.round(_medians(log_costs, np.zeros(len(ids), int), 1)[0])
-    row_scale, column_scale = np.split(2.0 ** np.round(log_scale), [next_row])
-    stages = [_apply(stage, column_scale[c], row_scale[r], money) for stage, c, r in zip(problem.stages, columns, rows)]
-    initial = problem.initial / stages[0].column_scale[: len(problem.initial)]
-    return replace(problem, stages=stages, initial=initial, money=problem.money * money)
+    return rows, columns
+
+
+@dataclass(frozen=True)
+class _Activity:
+    """What a probe found: the size and block of each bound and cost, and the money that rests on each."""
+
+    bounds: Array
+    bound_block: Array
+    bound_weights: Array
+    priced: Array
+    costs: Array
+    cost_weights: Array
+
+
+def _by_probe(sizes: _Sizes, medians: Array, probe: Probe) -> tuple[Array, float]:
+    """Each block's shift and the objective's. A median stays if it is near what the probe finds.
+
+    Where the probe finds nothing, the scale errs on the low side: numbers that come out too large can make a solver
+    fail, but those that come out too small make it give a wrong answer.
+    """
+    spread = sizes.bounds - medians[sizes.bound_block]
+    real = np.where(spread > -_ROUNDING, sizes.bounds, np.nan)
+    lowest = _lowest_clusters(real, sizes.bound_block, sizes.count)
+    forcing = _medians(np.where(sizes.forcing, real, np.nan), sizes.bound_block, sizes.count)
+    wanted = np.fmin(medians, np.where(np.isnan(forcing), lowest, forcing))
+    activity = _activity(sizes, lowest, probe) or _activity(sizes, wanted, probe)
+    if activity is not None:
+        active = _medians(activity.bounds, activity.bound_block, sizes.count, activity.bound_weights)
+        least = np.full(sizes.count, np.nan)
+        np.fmin.at(least, sizes.bound_block, np.where(real > active[sizes.bound_block] - 30, real, np.nan))
+        wanted = np.where(np.isnan(active), wanted, np.fmin(active, least + 14))
+    shifts = np.where((medians < wanted - 14) | (medians > wanted + 3), wanted, medians)
+    costs = sizes.costs(shifts)
+    median = _median(costs)
+    if activity is None or not activity.cost_weights.any():
+        return shifts, _lowest_cost(costs)
+    price = _median(activity.costs + sizes.log_scales(shifts)[activity.priced], activity.cost_weights)
+    money = min(price, float(costs[costs > price - 44].min(initial=price)) + 20)
+    return shifts, median if money - 8 <= median <= money + 3 else money
+
+
+def _activity(sizes: _Sizes, shifts: Array, probe: Probe) -> _Activity | None:
+    """Solve the first stages with one scenario foreseen. That pays no penalty which the real problem can avoid."""
+    widths = np.cumsum([stage.program.columns for stage in sizes.problem.stages])
+    last = int(np.clip(np.searchsorted(widths, _PROBE_COLUMNS), min(1, len(widths) - 1), len(widths) - 1))
+    problem = sizes.scaled(shifts, _lowest_cost(sizes.costs(shifts)), last)
+    window = Window(problem, 0, last)
+    program = window.stage.instance(problem.initial, window.data(sizes.paths[:1])[0]).relaxed()
+    if (optimum := probe(program)) is None:
+        return None
+    (x, duals), (cost, *_, entries, _) = optimum, program.split()
+    vertex = np.zeros(program.columns, int)
+    for own, vertices in zip(window.columns, sizes.columns):
+        vertex[own] = vertices
+    owners = np.concatenate([*sizes.rows[: last + 1], vertex])
+    reduced = cost - np.bincount(program.column_of, entries * duals[program.row_of], program.columns)
+    levels = np.abs(np.append(np.bincount(program.row_of, entries * x[program.column_of], program.rows), x))
+    log_scales = np.round(sizes.log_scales(shifts))
+    return _Activity(
+        bounds=_logs(levels) + (log_scales - sizes.balance)[owners],
+        bound_block=sizes.block[owners],
+        bound_weights=np.where(levels > 1e-9, levels * np.abs(np.append(duals, reduced)), 0.0),
+        priced=vertex,
+        costs=_logs(np.abs(cost * problem.money / sizes.problem.money)) - log_scales[vertex],
+        cost_weights=np.where(np.abs(x) > 1e-9, np.abs(cost * x), 0.0),
+    )
+
+
+def _lowest_cost(costs: Array) -> float:
+    real = np.where(costs > _median(costs) - _ROUNDING, costs, np.nan)
+    return float(np.nan_to_num(_lowest_clusters(real, np.zeros(len(real), int), 1)[0]))
+
+
+def _lowest_clusters(values: Array, groups: Array, count: int) -> Array:
+    """Each group's median below the first wide gap between its values."""
+    order = np.lexsort((values, groups))
+    ordered, owner = values[order], groups[order]
+    above_gap = np.flatnonzero((np.diff(ordered) > _GAP) & (np.diff(owner) == 0)) + 1
+    ceiling = np.full(count, np.inf)
+    np.minimum.at(ceiling, owner[above_gap], ordered[above_gap])
+    return _medians(np.where(values < ceiling[groups], values, np.nan), groups, count)
+
+
+def _within(logs: Array, safe: tuple[int, int]) -> bool:
+    return not ((logs < safe[0]) | (logs > safe[1])).any()
 
 
 def _logs(sizes: Array) -> Array:
@@ -100,12 +233,20 @@ def _blocks(one: Array, other: Array, size: int) -> Array:
     return root
 
 
-def _medians(values: Array, groups: Array, count: int) -> Array:
-    """Each group's median, ignoring NaN; 0 for a group without values."""
-    known = ~np.isnan(values)
-    ordered = np.append(values[known][np.lexsort((values[known], groups[known]))], 0.0)
-    sizes = np.bincount(groups[known], minlength=count)
-    return np.asarray(np.where(sizes > 0, ordered[np.cumsum(sizes) - sizes + sizes // 2], 0.0))
+def _medians(values: Array, groups: Array, count: int, weights: Array | None = None) -> Array:
+    """Each group's median, ignoring NaN; NaN for a group without values or without weight."""
+    known = ~np.isnan(values) if weights is None else ~np.isnan(values) & (weights > 0)
+    values, groups = values[known], groups[known]
+    order, sizes = np.lexsort((values, groups)), np.bincount(groups, minlength=count)
+    middle = np.cumsum(sizes) - sizes + sizes // 2
+    if weights is not None:
+        shares = weights[known] / np.bincount(groups, weights[known])[groups]
+        middle = np.searchsorted(np.cumsum(shares[order]), np.cumsum(sizes > 0) - 0.5)
+    return np.asarray(np.where(sizes > 0, np.append(values[order], np.nan)[middle], np.nan))
+
+
+def _median(values: Array, weights: Array | None = None) -> float:
+    return float(np.nan_to_num(_medians(values, np.zeros(len(values), int), 1, weights)[0]))
 
 
 def _apply(stage: Stage, columns: Array, rows: Array, money: float) -> Stage:

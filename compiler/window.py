@@ -63,6 +63,7 @@ class Window:
         self.stage = Stage(
             program, given, self.columns_of(last)[problem.stages[last].outgoing], self._sums.varying,
             discount=float(self.weights[-1]), column_ids=ids, row_ids=row_ids, column_scale=scale, row_scale=row_scale,
+            extreme=opening.extreme,
         )  # fmt: skip
 
     def _local(self, numbers: Array) -> Array:

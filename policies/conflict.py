@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochc.backends import base
+from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Solution
 from stochc.backends.highs import Highs, load
 from stochc.compiler.problem import Program
@@ -46,6 +47,11 @@ class Search:
     def solve(self, program: Program, share: float = 1.0) -> Solution:
         left = self.left
         return Highs(time_limit=left * share).solve(program) if left > 0 else Solution(base.FAILED)
+
+    def is_feasible(self, program: Program) -> bool:
+        """Whether a cold solve without costs finds decisions that hold."""
+        found = solve_accurately(self.solve, only(program, _sides(program)))
+        return found.status == base.OPTIMAL and found.error < 1e-10
 
     def conflict(self, program: Program) -> Conflict | None:
         """None if the time runs out first, or the programme is feasible after all."""

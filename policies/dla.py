@@ -16,6 +16,7 @@ import numpy as np
 
 from stochc.backends.auto import Auto
 from stochc.backends.base import Backend, StageSolver
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.lookahead import Lookahead
 from stochc.compiler.problem import Multistage, Stage
@@ -114,9 +115,7 @@ class DLA(Policy):
             from stochc.backends.sparse.solver import Sparse, suits
 
             if suits(stage):
-                sparse = Sparse()
-                sparse.counts = self.asked.counts
-                return sparse
+                return Sparse(lazy=True).counting_in(self.asked)
         return self.asked.choose([stage])
 
     def with_values(self, values: Sequence[float]) -> DLA:
@@ -190,7 +189,7 @@ class _Replanner(Controller):
         for group in [order[nodes[order] == node] for node in np.unique(nodes)] if written else [order]:
             own = planner.lookahead(t, int(nodes[group[0]])) if written else ahead
             pool = cuts if cuts is not None and own.shape.valued else Cuts(0)
-            solver = self.policy.backend_for(own.stage).stage_solver(own.stage, pool)
+            solver = stage_solver(self.policy.backend_for(own.stage), own.stage, pool)
             if type(solver) is type(self.solver) and hasattr(solver, "start_from"):
                 solver.start_from(self.solver)
             self.solver = solver

@@ -14,6 +14,7 @@ from stochc.compiler.tree import Tree
 from stochc.dsl.errors import InfeasibleError, LocatedError, SolverError, Span, UnboundedError
 from stochc.dsl.signals import Array
 from stochc.policies.conflict import LOWER, ROW_LOWER, Conflict, Search, only
+from stochc.policies.magnitudes import extreme_numbers
 from stochc.policies.rescue import mend
 from stochc.policies.scenarios import numbered, suspects, whereabouts
 
@@ -43,8 +44,14 @@ class Failure:
             return self._infeasible(Search(SECONDS))
         if self.status == base.UNBOUNDED:
             return self._unbounded(Search(SECONDS))
+        return self._unsolved("the solver failed")
+
+    def _unsolved(self, what: str) -> SolverError:
         hint = "look for very large or very small numbers in the model, or try another --backend"
-        return SolverError(f"the solver failed {self.where}".strip(), hint=hint)
+        lines = extreme_numbers(self.program, self.stage, self.labels)
+        remarks = [text for span, text in lines if span is None]
+        message = f"{what} {self.where}".strip() + "".join(f": {text}" for _, text in lines[:1])
+        return SolverError(message, lines[0][0] if lines else None, hint, _notes(lines[1:]), remarks)
 
     def _infeasible(self, search: Search) -> LocatedError:
         if self.problem is not None and self.tree is None:
@@ -57,6 +64,8 @@ class Failure:
                     break
         if conflict := search.conflict(self.program):
             return self._report(conflict, search)
+        if search.is_feasible(self.program):
+            return self._unsolved("the solver failed, though there are feasible decisions")
         hint = "it misses by very little; look for limits that only just meet, and for very large or small numbers"
         if search.left <= 0:
             hint = f"no conflict was found in {SECONDS:g} s; try fewer stages, or soften constraints with `else pay`"
@@ -149,6 +158,8 @@ class Failure:
     def _unbounded(self, search: Search) -> LocatedError:
         opening, ids = f"the model is unbounded {self.where}".strip(), self.stage.column_ids
         ray = search.ray(self.program)
+        if ray is None and search.left > 0:
+            return self._unsolved("the solver failed, though the objective is bounded")
         ray = np.zeros(0) if ray is None else ray[: len(ids)]
         moving = np.flatnonzero(np.abs(ray) > 1e-7)
         found: dict[tuple[str, bool], list[Label]] = {}

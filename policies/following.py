@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from stochc.backends.base import DECISIONS, OPTIMAL, Backend, StageSolver
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.problem import Multistage, Stage
 from stochc.compiler.variants import Boxed
@@ -81,7 +82,7 @@ class Follower:
     def _solver(self, backend: Backend, stage: Stage) -> StageSolver:
         """As good as new. Each thread keeps those that are cheap to hold."""
         kept: dict[int, StageSolver] = vars(self._local).setdefault("solvers", {})
-        solver = kept.get(id(stage)) or backend.stage_solver(stage, Cuts(0))
+        solver = kept.get(id(stage)) or stage_solver(backend, stage, Cuts(0))
         if backend.cheap_start and stage.program.rows <= _KEPT_ROWS:
             kept[id(stage)] = solver
         solver.reset()

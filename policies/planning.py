@@ -6,6 +6,7 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Backend, Batch
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.problem import Multistage
 from stochc.compiler.window import Window
@@ -17,7 +18,7 @@ def plan(problem: Multistage, backend: Backend, window: Window, paths: Array, wh
     """The best plan from the start for each of `paths`, taken as certain."""
     data = window.data(paths)
     first, same = distinct(data)
-    solver = backend.stage_solver(window.stage, Cuts(len(window.stage.outgoing)))
+    solver = stage_solver(backend, window.stage, Cuts(len(window.stage.outgoing)))
     batch = solver.solve(problem.initial[None], data[first], np.zeros(len(first), int), base.DUALS)
     for i in np.flatnonzero(batch.status)[:1]:
         program = window.stage.instance(problem.initial, data[first[i]])

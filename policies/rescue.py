@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochc.backends import base
+from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Batch, Solution, StageSolver, table_row, with_future
 from stochc.backends.highs import Highs
 from stochc.compiler.problem import Program
@@ -32,7 +33,7 @@ def least_violation(program: Program, priorities: Sequence[Array]) -> tuple[Prog
     group = np.tile(np.repeat(np.arange(len(priorities)), [len(each) for each in priorities]), 2)
     for number in np.unique(group):
         stretched.data[program.columns : stretched.columns] = group == number
-        least = solver.solve(stretched)
+        least = solve_accurately(solver.solve, stretched)
         if least.status != base.OPTIMAL:
             return stretched, least
         own = program.columns + np.flatnonzero(group == number)
@@ -42,7 +43,7 @@ def least_violation(program: Program, priorities: Sequence[Array]) -> tuple[Prog
         )
     stretched.data[: stretched.columns] = np.append(program.data[: program.columns], np.zeros(len(group)))
     stretched.data[-1] = program.data[-1]
-    return stretched, solver.solve(stretched)
+    return stretched, solve_accurately(solver.solve, stretched)
 
 
 def mend(

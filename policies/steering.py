@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochc.backends.base import Backend, StageSolver
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.problem import Multistage, Stage
 from stochc.dsl.signals import Array
@@ -31,7 +32,7 @@ class Steering:
         """`wanted[path]` holds scaled values for some of stage t's `columns`."""
         stage, key = self.problem.stages[t], (t, columns.tobytes())
         if key not in self._solvers:
-            self._solvers[key] = self.backend.stage_solver(_with_gaps(stage, columns), Cuts(len(stage.outgoing)))
+            self._solvers[key] = stage_solver(self.backend, _with_gaps(stage, columns), Cuts(len(stage.outgoing)))
         solver, count = self._solvers[key], stage.program.columns
         whole, nodes = stage.all_data(data), np.zeros(len(states), int)
         cost, physical = whole[:, :count], data[:, stage.varying >= count]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from stochc.backends import base, find_backend
+from stochc.backends.accuracy import ACCURATE, solve_accurately
 from stochc.backends.auto import Auto
 from stochc.backends.base import Solution
 from stochc.backends.highs import Highs
 from stochc.backends.ipm.barrier import RULES, records
+from stochc.compiler.extremes import RELAXATIONS, Relaxation, without_noise
 from stochc.compiler.problem import Program
 from stochc.compiler.tree import build_tree
 from stochc.dsl.errors import SolverError
@@ -20,6 +22,7 @@ from stochc.dsl.signals import Array
 from stochc.policies.base import Action, Controller, Policy, Run
 from stochc.policies.explain import Failure
 from stochc.policies.following import follow
+from stochc.policies.magnitudes import inaccuracy
 from stochc.policies.nonlinear import follow_nonlinear, solve_nonlinear
 from stochc.policies.options import Options, option
 from stochc.policies.rescue import NOTHING
@@ -50,9 +53,10 @@ class Tree(Policy):
 
     def prepare(self, run: Run) -> None:
         problem = self.problem
-        self.tree = tree = build_tree(problem, nonlinear=True)
-        self._choose_backend()
-        self.solution = solution = self._solve(tree.program)
+        for relaxation in RELAXATIONS if problem.stages[0].extreme else RELAXATIONS[-1:]:
+            if self._solve_tree(relaxation):
+                break
+        tree, solution = self.tree, self.optimum
         money, scenarios = tree.unit * problem.money, len(tree.outcomes[-1])
         self.objective = solution.value * money
         self.status, self.reason = (
@@ -67,8 +71,34 @@ class Tree(Policy):
             )
         if self.backend.name == "ipm":
             self._report(cast("Outcome", solution), money)
+        if solution.error > self._accuracy and self.status == "optimal":
+            what = f"the answer is right only to about {solution.error:.0e} of its own terms"
+            self.status, self.reason = "inaccurate", inaccuracy(what, problem)
+
+    def _solve_tree(self, relaxation: Relaxation) -> bool:
+        """Set `optimum`, and the `solution` to be carried out, with penalties lowered. True if they pay none of those.
+
+        A risk measure writes the costs into rows, where the solver could not tell a penalty from any other entry.
+        """
+        problem, penalties = self.problem, Relaxation(np.inf, relaxation.cap)
+        stages = problem.stages if np.isinf(penalties.cap) else [penalties.of_stage(each) for each in problem.stages]
+        self.tree = build_tree(replace(problem, stages=stages), nonlinear=True)
+        self._choose_backend()
+        self.solution = self.optimum = self._solve(self.tree.program)
         if any(1 not in risk.shares for risk in problem.risk):
-            self.solution = self._solve(self._best_on_average(solution.value), solution.x)
+            self.solution = self._solve(self._best_on_average(self.optimum.value), self.optimum.x)
+        x, parts = self.solution.x, zip(problem.stages, problem.steps, self.tree.outcomes, self.tree.assembly.columns)
+        assert x is not None
+        for stage, step, outcomes, columns in parts if problem.stages[0].extreme else ():
+            numbers = stage.all_data(stage.realise(step.values))[outcomes]
+            x[columns] = without_noise(stage.program, numbers, x[columns])
+            if not penalties.is_exact(stage.program, numbers, x[columns]).all():
+                return False
+        return True
+
+    @property
+    def _accuracy(self) -> float:
+        return max(ACCURATE, 1e3 * (self.options.tolerance or 0.0))
 
     def _choose_backend(self) -> None:
         problem, options = self.problem, self.options
@@ -108,7 +138,7 @@ class Tree(Policy):
         try:
             if self.problem.nonlinear is not None:
                 return solve_nonlinear(self.problem, cast("InteriorPoint", self.backend), stage, program, start)
-            solution = self.backend.solve(program)
+            solution = solve_accurately(self.backend.solve, program, self._accuracy / 10)
             if solution.status != base.OPTIMAL:
                 raise Failure(solution.status, program, stage, self.problem.labels, "", self.problem, self.tree).error()
         except SolverError:
@@ -161,7 +191,8 @@ class _Climber(Controller):
         action = Action(solution.x[tree.assembly.columns[stage][self.nodes]])
         if solution.duals is not None and all(risk.neutral for risk in policy.problem.risk):
             action.duals = solution.duals[tree.assembly.rows[stage][self.nodes]] / level.weight[self.nodes, None]
-        planned = np.hstack([action.x[:, : states.shape[1]], level.data[self.nodes]])
+        numbers = policy.problem.stages[stage].realise(step.values)[tree.outcomes[stage][self.nodes]]
+        planned = np.hstack([action.x[:, : states.shape[1]], numbers])
         off = np.flatnonzero(~np.isclose(np.hstack([states, data]), planned, rtol=1e-9, atol=1e-9).all(axis=1))
         if len(off):
             method: Any = follow if policy.problem.nonlinear is None else follow_nonlinear

@@ -33,14 +33,17 @@ def certify(k: Work) -> float:
 def refute(k: Work) -> float:
     """By how much the last pivot row proves the problem infeasible (Farkas); negated if too little to be a proof.
 
-    That row is a combination of the original rows, so it must be zero at any feasible point.
+    That row is a combination of the original rows, so it must be zero at any feasible point. A tiny factor on a
+    variable without a limit is rounding, but the proof must outweigh it: theta can be 1e10.
     """
-    most, largest, size = 0.0, 1e-300, 0.0
+    most, largest, size, ignored = 0.0, 1e-300, 0.0, 0.0
     for j in range(k.n + k.m):
         factor = k.pivot_row[j]
         limit = k.upper[j] if factor > 0.0 else k.lower[j]
         if abs(factor) > 1e-11 or abs(limit) < np.inf:
             most += factor * limit
             size += abs(factor * limit)
+        else:
+            ignored += abs(factor * k.x[j])
         largest = max(largest, abs(factor))
-    return -most if -most > HAIR * largest + 1e-9 * size else min(most, 0.0)
+    return -most if -most > HAIR * largest + 1e-9 * size + 1e3 * ignored else min(most, 0.0)

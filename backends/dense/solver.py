@@ -13,6 +13,7 @@ from stochc.backends.cuts import Cuts
 from stochc.backends.dense import kernel
 from stochc.backends.dense.work import VECTORS
 from stochc.backends.highs import Highs, WarmSolver
+from stochc.backends.native import runtime
 from stochc.backends.native.calls import Call
 from stochc.backends.native.squad import Squad
 from stochc.compiler.problem import Program, Stage
@@ -20,19 +21,35 @@ from stochc.dsl.errors import ModelError
 from stochc.dsl.signals import Array
 
 MAX_ROWS = 2_000
+_OPENING = 10  # a new HiGHS model takes as long as so many solves
 UNCERTIFIED = "uncertified"
+UNCOMPILED = "uncompiled"
 
 
 class Dense(Backend):
+    """If `lazy`, a kernel that has not been compiled yet is compiled only once there is work enough to repay that."""
+
     name = "dense"
     cheap_start = True
+
+    def __init__(self, lazy: bool = False) -> None:
+        super().__init__()
+        self.lazy = lazy
+
+    def warm_up(self, solves: int) -> bool:
+        if runtime.is_ready(kernel.solve_batch):
+            return True
+        return (not self.lazy or runtime.pays_to_compile(solves, spend=False)) and runtime.make_ready(
+            kernel.solve_batch
+        )
 
     def choose(self, stages: list[Stage]) -> Backend:
         rows = max(stage.program.rows for stage in stages)
         if rows > MAX_ROWS:
             message = f"this problem has {rows:,} rows, and the `dense` backend takes at most {MAX_ROWS:,}"
             raise ModelError(message, hint="use --backend highs, or auto")
-        return super().choose(stages)
+        super().choose(stages)
+        return self if self.warm_up(0) or not runtime.has_failed() else Highs().counting_in(self)
 
     def solve(self, program: Program) -> Solution:
         solver = self.stage_solver(Stage(program), Cuts(0))
@@ -43,14 +60,14 @@ class Dense(Backend):
 
     def stage_solver(self, stage: Stage, cuts: Cuts) -> StageSolver:
         if stage.program.integer.any():
-            return Highs().stage_solver(stage, cuts)
-        return DenseSolver(stage, cuts, self.counts)
+            return Highs().counting_in(self).stage_solver(stage, cuts)
+        return DenseSolver(stage, cuts, self.counts, self.lazy)
 
 
 class DenseSolver(StageSolver):
-    def __init__(self, stage: Stage, cuts: Cuts, counts: Counter[str]) -> None:
+    def __init__(self, stage: Stage, cuts: Cuts, counts: Counter[str], lazy: bool = False) -> None:
         super().__init__(stage, cuts)
-        self.counts = counts
+        self.counts, self._lazy = counts, lazy
         self._fallback: WarmSolver | None = None
         self._pool: Array | None = None
         program, nodes = stage.program, len(cuts.counts)
@@ -93,6 +110,8 @@ class DenseSolver(StageSolver):
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
         problems = self._problems(states, data, nodes, detail)
+        if not self._has_kernel(len(nodes)):
+            return self._without_kernel(problems, detail, 1)
         return self._finish(problems, detail, 1, self._kernel()(*problems, 1, 0))
 
     def solve_shards(
@@ -101,8 +120,21 @@ class DenseSolver(StageSolver):
     ) -> Batch:  # fmt: skip
         """Like `solve`, in equal shards that each start cold. Each of the `others` serves one helper."""
         problems = self._problems(states, data, nodes, detail)
+        if not self._has_kernel(len(nodes)):
+            return self._without_kernel(problems, detail, shards)
         calls = [each._kernel().bind(*problems, shards) for each in (self, *others)]
         return self._finish(problems, detail, shards, squad.run(calls, shards))
+
+    def _has_kernel(self, solves: int) -> bool:
+        if runtime.is_ready(kernel.solve_batch):
+            return True
+        work = solves * (1 + self.stage.program.rows // 20) + _OPENING * (self._fallback is None)
+        return (not self._lazy or runtime.pays_to_compile(work)) and runtime.make_ready(kernel.solve_batch)
+
+    def _without_kernel(self, problems: tuple[Array, Array, Array, Array], detail: int, shards: int) -> Batch:
+        *_, table = problems
+        table[:, base.STATUS] = base.FAILED
+        return self._finish(problems, detail, shards, len(table), UNCOMPILED)
 
     def _kernel(self) -> Call:
         cuts = self.cuts
@@ -115,18 +147,26 @@ class DenseSolver(StageSolver):
         table, plain = np.empty((len(nodes), self.widths[detail])), np.ascontiguousarray
         return plain(states, float), plain(data, float), plain(nodes, np.int64), table
 
-    def _finish(self, problems: tuple[Array, Array, Array, Array], detail: int, shards: int, failures: int) -> Batch:
-        """Hand to HiGHS what is uncertified, shard by shard."""
+    def _finish(
+        self,
+        problems: tuple[Array, Array, Array, Array],
+        detail: int,
+        shards: int,
+        failures: int,
+        why: str = UNCERTIFIED,
+    ) -> Batch:
+        """Hand to HiGHS what is not solved, shard by shard, and count it under `why`."""
         states, data, nodes, table = problems
         self.counts["solves"] += len(nodes)
         for shard in range(shards if failures else 0):
             begin, end = len(nodes) * shard // shards, len(nodes) * (shard + 1) // shards
             left = begin + np.flatnonzero(table[begin:end, base.STATUS] == base.FAILED)
             if len(left):
-                self.counts[UNCERTIFIED] += len(left)
+                self.counts[why] += len(left)
                 if shards > 1 or self._fallback is None:
                     self._fallback = WarmSolver(self.stage, self.cuts, Counter())
                 own = states[left] if len(states) > 1 else states
                 again = self._fallback.solve(own, data[left], nodes[left], detail)
+                self.counts += Counter({base.INACCURATE: self._fallback.counts.pop(base.INACCURATE, 0)})
                 table[left], failures = again.table, failures - len(left) + again.failures
         return Batch(table, self.stage, failures)

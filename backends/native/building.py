@@ -14,7 +14,6 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from stochc.backends.native import atomics
 from stochc.backends.native.calls import Kind, parameters
-from stochc.dsl.errors import SolverError
 
 # Without reference counts, passing and slicing arrays is free. Sums may be reordered so that they vectorise, but
 # infinities and NaN keep their meaning.
@@ -24,8 +23,6 @@ _ORDER = "seq_cst"
 
 def build(function: Callable[..., int], helpers: Iterable[Any], symbol: str, machine: Any) -> bytes:
     """The object file in which `symbol` is the function, taking its arguments as words."""
-    if numba.config.DISABLE_JIT:
-        raise SolverError("the solver cannot be compiled while NUMBA_DISABLE_JIT is set", hint="unset it for one run")
     for each in (function, *helpers):
         _register(each)
     names: dict[str, Any] = {"numba": numba, "pointer": _pointer, "function": function}
@@ -76,10 +73,9 @@ def _alone(module: Any, name: str, symbol: str, machine: Any) -> bytes:
     passes.add_simplify_cfg_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, builder)
-    outside = [each.name for each in module.functions if each.is_declaration and not each.name.startswith("llvm.")]
-    if outside:
-        message = f"Numba {numba.__version__} compiled the solver so that it needs {', '.join(outside)}"
-        raise SolverError(message, hint="install another release of Numba, and report this")
+    declared = (each for each in (*module.functions, *module.global_variables) if each.is_declaration)
+    if outside := [each.name for each in declared if not each.name.startswith("llvm.")]:
+        raise RuntimeError(f"Numba {numba.__version__} compiled the solver so that it needs {', '.join(outside)}")
     return bytes(machine.emit_object(module))
 
 

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stochc.backends.native import runtime
 from stochc.backends.native.atomics import add, call, read, swap
 from stochc.backends.native.calls import Call, Ints2, entry, inner
 
@@ -75,7 +76,7 @@ class Squad:
 
     def run(self, calls: Sequence[Call], parts: int) -> int:
         """The sum of `call(part)` over the parts. Each worker has a call of its own, which could do any part."""
-        if len(calls) == 1:
+        if len(calls) == 1 or not runtime.make_ready(_lead, _serve):
             return sum(map(calls[0], range(parts)))
         board = self._board
         for row, each in zip(board[1:], calls):
@@ -97,7 +98,6 @@ class Squad:
         board, alarm = self._board, threading.Event()
         board[0, YIELD] = _yield_address()
         serve = _serve.bind(board, 1 + len(self._helpers))
-        assert serve.routine.address  # so that any compiling is done here, where it can be interrupted
 
         def attend() -> None:
             while not board[0, CLOSED]:

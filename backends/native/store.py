@@ -30,26 +30,60 @@ _LOADED: dict[str, tuple[Any, int]] = {}  # an engine owns its code, so it must 
 
 def load(function: Callable[..., int]) -> int:
     """The address of an entry's machine code."""
-    helpers = _helpers(function, {})
-    files = {Path(each.__code__.co_filename) for each in (function, *helpers)} | set(_HERE.glob("*.py"))
     with _LOCK:
-        sources = sorted(file.read_bytes() for file in files)
-        key = hashlib.sha256(repr((sources, llvmlite.__version__, _processor())).encode()).hexdigest()
-        symbol = f"{function.__name__}_{key[:24]}"
+        symbol = _symbol(function)
         if symbol not in _LOADED:
-            paths = [folder / f"{symbol}.o" for folder in _folders()]
-            code = next(filter(None, map(_fetch, paths)), None)
+            _check_system()
+            code = _stored(symbol)
             if code is None:
-                _say(logging.INFO, "compiling the solver for this machine; this happens once")
+                _check_settings()
                 from stochc.backends.native.building import build
 
-                code = build(function, helpers, symbol, _machine())
-                _keep(code, paths)
+                _say(logging.INFO, "compiling the solver for this machine; this happens once")
+                code = build(function, _helpers(function, {}), symbol, _machine())
+                _keep(code, [folder / f"{symbol}.o" for folder in _folders()])
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _LOADED[symbol] = engine, engine.get_function_address(symbol)
         return _LOADED[symbol][1]
+
+
+def is_stored(function: Callable[..., int]) -> bool:
+    """Whether `load` would not have to compile. An error where it could not work at all."""
+    _check_system()
+    if _stored(_symbol(function)) is None:
+        _check_settings()
+        return False
+    return True
+
+
+def _check_settings() -> None:
+    """Refuse the settings of Numba under which it makes no code, or code that cannot run without it."""
+    for name in ("NUMBA_DISABLE_JIT", "NUMBA_BOUNDSCHECK"):
+        if os.environ.get(name, "0").strip() not in ("", "0"):
+            raise RuntimeError(f"{name} is set")
+
+
+@cache
+def _check_system() -> None:
+    """LLVM ends the process if it is refused executable memory, so ask for some first."""
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        raise RuntimeError("the system forbids executable memory") from None
+
+
+@cache
+def _symbol(function: Any) -> str:
+    files = {Path(each.__code__.co_filename) for each in (function, *_helpers(function, {}))}
+    sources = sorted(file.read_bytes() for file in files | set(_HERE.glob("*.py")))
+    key = hashlib.sha256(repr((sources, llvmlite.__version__, _processor())).encode()).hexdigest()
+    return f"{function.__name__}_{key[:24]}"
+
+
+def _stored(symbol: str) -> bytes | None:
+    return next(filter(None, (_fetch(folder / f"{symbol}.o") for folder in _folders())), None)
 
 
 def _helpers(function: Any, found: dict[Any, None]) -> list[Any]:

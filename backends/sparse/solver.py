@@ -10,6 +10,7 @@ from stochc.backends import base
 from stochc.backends.base import Batch, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.highs import Highs, WarmSolver
+from stochc.backends.native import runtime
 from stochc.backends.sparse import kernel
 from stochc.compiler.problem import Stage
 from stochc.dsl.signals import Array
@@ -20,14 +21,18 @@ _CHUNK = 16
 
 
 class Sparse(Highs):
-    """For continuous stages with no cuts under their future. All else goes to HiGHS."""
+    """For continuous stages with no cuts under their future. All else goes to HiGHS. `lazy` is as for `Dense`."""
 
     name = "sparse"
+
+    def __init__(self, lazy: bool = False) -> None:
+        super().__init__()
+        self.lazy = lazy
 
     def stage_solver(self, stage: Stage, cuts: Cuts) -> StageSolver:
         if not suits(stage) or cuts.floor != 0:
             return super().stage_solver(stage, cuts)
-        return SparseSolver(stage, cuts, self.counts)
+        return SparseSolver(stage, cuts, self.counts, self.lazy)
 
 
 def suits(stage: Stage) -> bool:
@@ -35,8 +40,9 @@ def suits(stage: Stage) -> bool:
 
 
 class SparseSolver(StageSolver):
-    def __init__(self, stage: Stage, cuts: Cuts, counts: Counter[str]) -> None:
+    def __init__(self, stage: Stage, cuts: Cuts, counts: Counter[str], lazy: bool = False) -> None:
         super().__init__(stage, cuts)
+        self._lazy = lazy
         self.counts, self._fallback = counts, WarmSolver(stage, cuts, Counter())
         self._credit = _CHUNK  # falls with each failure; once it is gone, HiGHS takes all that is left
         program = stage.program.copy()
@@ -78,6 +84,9 @@ class SparseSolver(StageSolver):
         self.counts["solves"] += len(nodes)
         if self.cuts.counts.any() or detail > base.DUALS:
             return self._fallback.solve(states, data, nodes, detail)
+        if not self._has_kernel(len(nodes)):
+            self.counts["uncompiled"] += len(nodes)
+            return self._fallback.solve(states, data, nodes, detail)
         table = np.full((len(nodes), self.widths[detail]), float(base.FAILED))
         states, data = np.ascontiguousarray(states, float), np.ascontiguousarray(data, float)
         for begin in range(0, len(nodes), _CHUNK):
@@ -92,3 +101,9 @@ class SparseSolver(StageSolver):
         again = self._fallback.solve(states[left] if len(states) > 1 else states, data[left], nodes[left], detail)
         table[left] = again.table
         return Batch(table, self.stage, again.failures)
+
+    def _has_kernel(self, solves: int) -> bool:
+        if runtime.is_ready(kernel.solve_batch):
+            return True
+        work = (solves + 3) * (1 + self.stage.program.rows // 20)
+        return (not self._lazy or runtime.pays_to_compile(work)) and runtime.make_ready(kernel.solve_batch)

@@ -4,6 +4,10 @@ At a state that the policy reaches, the *residual* is the risk of the next stage
 The policy's expected cost is the bound plus the expected sum of discounted residuals. On a small lattice every state
 is enumerated, and the gap is exact. On a large one paths are sampled; residuals are small and never negative, so their
 mean is known far more sharply than the mean of simulated costs.
+
+A rare outcome, or a run of bad ones, can hold most of the gap and never show in a plain sample. So half of the paths
+are drawn by importance, and every path is weighted by its probability over that of the whole mixture of ways to draw it
+(the balance heuristic of Veach and Guibas, 1995). The mean stays unbiased, and no weight exceeds 2.
 """
 
 from __future__ import annotations
@@ -17,10 +21,22 @@ from stochc.dsl.signals import Array
 from stochc.policies.sddp import numerics
 from stochc.policies.sddp.crew import Problems
 from stochc.policies.sddp.engine import Engine, Visit
-from stochc.policies.sddp.lattice import Layer
+from stochc.policies.sddp.lattice import Layer, rare
+from stochc.policies.sddp.ties import AuditedStates
 from stochc.stdlib.processes.base import draw, ladder
 
 _WORST_STATES = 100
+_PLAIN, _RARE, _COSTLY = range(3)  # the ways to draw a path
+_WAYS = np.array([_PLAIN, _RARE, _PLAIN, _COSTLY])
+
+
+@dataclass(frozen=True)
+class ExactAudit:
+    """The policy's true nested risk, the states with the largest residuals, and all that it reaches in each stage."""
+
+    value: float
+    worst: list[Visit]
+    states: list[AuditedStates]
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,7 @@ def _children(engine: Engine, layer: Layer, states: Array, nodes: Array) -> Chil
         batch = engine.crew.solve(
             Problems(layer.next or 0, states[parent[begin : begin + block]], fan, own), base.DECISIONS
         )
+        engine.penalties.observe(layer.next or 0, batch)
         values = np.where(batch.status == base.OPTIMAL, batch.values, np.inf)
         parts.append((values, batch.future.copy(), batch.x[:, stage.outgoing]))
     return Children(parent, outcome, *map(np.concatenate, zip(*parts)), fan.nodes[outcome])  # type: ignore[call-arg]
@@ -62,16 +79,27 @@ def _weigh(layer: Layer, nodes: Array, children: Children, values: Array) -> tup
 
 def _start(engine: Engine) -> tuple[float, Array, Array] | None:
     batch = engine.crew.solve(engine.opening(), base.DECISIONS)
+    engine.penalties.observe(0, batch)
     return None if batch.failures else (float(batch.values[0]), batch.future.copy(), batch.x[:, batch.stage.outgoing])
 
 
-def exact_value(engine: Engine, budget: float) -> tuple[float, list[Visit]] | None:
-    """The policy's true nested risk, and the states with the largest residuals. None if over `budget` solves."""
+def _worst(
+    t: int, states: Array, nodes: Array, residuals: Array, weights: Array, promised: Array, most: int
+) -> list[Visit]:
+    """The states whose weighted residuals are largest, as one visit or none."""
+    urgency = np.where(residuals > 1e-10 * (1 + np.abs(promised)), residuals * weights, 0)
+    worst = np.argsort(-urgency, kind="stable")[:most]
+    worst = worst[urgency[worst] > 0]
+    return [Visit(t, states[worst], nodes[worst])] if len(worst) else []
+
+
+def exact_value(engine: Engine, budget: float) -> ExactAudit | None:
+    """Follow the policy through every scenario. None if that takes over `budget` solves."""
     start = _start(engine)
     if start is None:
-        return np.inf, []
+        return ExactAudit(np.inf, [], [])
     bound, promised, states = start
-    first_promise, nodes = promised[0], np.zeros(1, int)
+    nodes, moves = np.zeros(1, int), np.zeros((1, 2), int)
     chance: Array = np.ones(1)
     levels, visits = [], []
     for layer in engine.layers[:-1]:
@@ -79,46 +107,74 @@ def exact_value(engine: Engine, budget: float) -> tuple[float, list[Visit]] | No
         if budget < 0:
             return None
         children = _children(engine, layer, states, nodes)
-        residual = _weigh(layer, nodes, children, children.values)[0] - promised
-        urgency = np.where(residual > 1e-10 * (1 + np.abs(promised)), residual * chance, 0)
-        worst = np.argsort(-urgency, kind="stable")[:_WORST_STATES]
-        worst = worst[urgency[worst] > 0]
-        visits += [Visit(layer.t, states[worst], nodes[worst])] if len(worst) else []
+        residuals = _weigh(layer, nodes, children, children.values)[0] - promised
+        visits += _worst(layer.t, states, nodes, residuals, chance, promised, _WORST_STATES)
         if np.isinf(children.values).any():
-            return np.inf, visits
+            return ExactAudit(np.inf, visits, [])
         keys = np.column_stack([np.round(children.states, 10), children.nodes])
         _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        levels.append((layer, nodes, children, same.ravel()))
+        levels.append((layer, states, nodes, promised, moves, children, same.ravel()))
         chance = np.bincount(
             same.ravel(), chance[children.parent] * layer.fan.probabilities[nodes[children.parent], children.outcome]
         )
         states, nodes, promised = children.states[first], children.nodes[first], children.future[first]
-    true = np.zeros(len(nodes))
-    for layer, nodes, children, same in reversed(levels):
+        moves = np.column_stack([children.parent, same.ravel()])
+    true, audited = np.zeros(len(nodes)), list[AuditedStates]()
+    for layer, states, nodes, promised, moves, children, same in reversed(levels):
         discount = engine.layers[layer.t + 1].stage.discount
         true = _weigh(layer, nodes, children, children.values + discount * (true[same] - children.future))[0]
-    return bound + engine.layers[0].stage.discount * float(true[0] - first_promise), visits
+        audited.insert(0, AuditedStates(states, nodes, true - promised, moves))
+    return ExactAudit(bound + engine.layers[0].stage.discount * float(true[0] - start[1][0]), visits, audited)
 
 
-def sampled_gaps(engine: Engine, count: int, rng: np.random.Generator) -> Array:
-    """The discounted sum of residuals along each of `count` paths, drawn with the risk measure's weights."""
+def sampled_gaps(engine: Engine, count: int, rng: np.random.Generator) -> tuple[Array, list[Visit]]:
+    """For about `count` paths, the weighted sum of discounted residuals; and the states that add most to those.
+
+    Under risk aversion the risk measure's weights take the place of the probabilities.
+    """
+    ways = np.tile(_WAYS, -(-count // len(_WAYS)))
+    count, shares = len(ways), np.bincount(ways) / len(ways)
     start = _start(engine)
     if start is None:
-        return np.full(count, np.inf)
+        return np.full(count, np.inf), []
     promised, states, nodes = np.repeat(start[1], count), np.repeat(start[2], count, axis=0), np.zeros(count, int)
-    gaps, layer, weight = np.zeros(count), engine.layers[0], 1.0
-    while layer.next is not None and weight > 1e-4 * (engine.problem.cycle is not None):
-        weight *= layer.stage.discount
+    ratios = np.ones((len(shares), count))  # each path's probability under each way, over its true one
+    gaps, visits, layer, discount = np.zeros(count), list[Visit](), engine.layers[0], 1.0
+    while layer.next is not None and discount > 1e-4 * (engine.problem.cycle is not None):
+        discount *= layer.stage.discount
         _, first, same = np.unique(np.column_stack([states, nodes]), axis=0, return_index=True, return_inverse=True)
         children, same = _children(engine, layer, states[first], nodes[first]), same.ravel()
+        value, chances = _weigh(layer, nodes[first], children, children.values)
+        residuals, weights = np.maximum(value[same] - promised, 0), discount / (shares @ ratios)
+        if len(visits) < len(engine.layers):
+            visits += _worst(layer.t, states, nodes, residuals, weights, promised, count // 4)
         if np.isinf(children.values).any():
-            return np.full(count, np.inf)
-        value, weights = _weigh(layer, nodes[first], children, children.values)
-        gaps += weight * np.maximum(value[same] - promised, 0)
-        width = weights.shape[1]
-        chosen = np.searchsorted(
-            children.parent * width + children.outcome, same * width + draw(ladder(weights), same, rng)
-        )
+            return np.full(count, np.inf), visits
+        gaps += weights * residuals
+        proposals = _proposals(layer, chances, children, value)
+        outcomes = draw(ladder(proposals[ways, same]), np.arange(count), rng)
+        ratios = np.minimum(ratios * proposals[:, same, outcomes] / chances[same, outcomes], 1e200)
+        width = chances.shape[1]
+        chosen = np.searchsorted(children.parent * width + children.outcome, same * width + outcomes)
         states, nodes, promised = children.states[chosen], children.nodes[chosen], children.future[chosen]
         layer = engine.layers[layer.next]
-    return gaps
+    return gaps, visits
+
+
+def _proposals(layer: Layer, chances: Array, children: Children, means: Array) -> Array:
+    """`[way, parent, outcome]`: the probabilities with which each way draws the next outcome.
+
+    `_RARE` now and then takes an outcome that is rare, or that does much to the mean. `_COSTLY` leans towards the
+    dearer outcomes at every stage.
+    """
+    values = np.tile(means[:, None], chances.shape[1])
+    values[children.parent, children.outcome] = children.values
+
+    def tilted(factors: Array) -> Array:
+        totals = (chances * factors).sum(axis=1, keepdims=True)
+        return np.where(totals > 0, chances * factors / np.where(totals > 0, totals, 1.0), chances)
+
+    surprising = rare(chances) + tilted(np.abs(values - means[:, None]))
+    now_and_then = (1 - 2 * layer.exploration) * chances + layer.exploration * surprising
+    dearer = tilted((values - values.min(axis=1, keepdims=True)) ** 2)
+    return np.stack([chances, now_and_then, 0.2 * chances + 0.8 * dearer])

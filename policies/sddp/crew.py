@@ -16,6 +16,7 @@ import numpy as np
 
 from stochc.backends.auto import MAX_DENSE_ROWS
 from stochc.backends.base import Backend, Batch, StageSolver
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense.solver import DenseSolver
 from stochc.backends.native.squad import Squad
@@ -83,7 +84,7 @@ class Crew:
         layer = self.layers[t]
         key = (t, relax and layer.relaxed is not layer.stage, number)
         if key not in self._solvers:
-            self._solvers[key] = self.backend.stage_solver(layer.relaxed if relax else layer.stage, self.pools[t])
+            self._solvers[key] = stage_solver(self.backend, layer.relaxed if relax else layer.stage, self.pools[t])
         return self._solvers[key]
 
     def solve(self, problems: Problems, detail: int, relax: bool = False) -> Batch:

@@ -8,6 +8,7 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Backend, Batch
+from stochc.backends.native import runtime
 from stochc.compiler.commitments import Split
 from stochc.compiler.problem import Multistage
 from stochc.dsl.signals import Array
@@ -19,6 +20,7 @@ from stochc.policies.sddp.lattice import Fan, Layer, build_layers, start_fan
 from stochc.policies.sddp.ledger import Ledger
 from stochc.policies.sddp.multicut import MultiCut
 from stochc.policies.sddp.options import SDDPOptions
+from stochc.policies.sddp.penalties import PenaltyCap
 from stochc.policies.sddp.recovery import Recovery
 from stochc.policies.sddp.trust import TrustRegion
 
@@ -37,11 +39,28 @@ class Visit(NamedTuple):
 class Engine:
     def __init__(self, problem: Multistage, backend: Backend, options: SDDPOptions, split: Split | None = None) -> None:
         self.problem, self.layers, self.start = problem, build_layers(problem, split), start_fan(problem)
+        self.penalties = PenaltyCap(self.layers, enabled=split is None)
         self.futures = [Future(layer, options.selection) for layer in self.layers]
         self.crew = Crew(self.layers, [future.cuts for future in self.futures], backend, options.shards)
         self.options = options
         self.gains = 0  # how many cuts have been taken so far
+        self._compiled = False
         self._equip(None)
+
+    def warm_up(self, iterations: int) -> None:
+        """Compile now whatever about so many iterations will need."""
+        sizes = (len(layer.fan.nodes) * (1 + layer.stage.program.rows // 20) for layer in self.layers[:-1])
+        kernels = numerics.add_cuts, numerics.mark_cuts, numerics.drop_cuts
+        self._compiled = self.crew.backend.warm_up(iterations * sum(sizes)) and runtime.make_ready(*kernels)
+
+    def lift_penalties(self) -> None:
+        self.penalties.lift()
+        self.crew.dismiss()
+        self._equip(self.ledger)
+
+    def add_cuts(self, t: int, states: Array, table: Array, rows: Array, weights: Array) -> Array:
+        """See `Future.learn`."""
+        return self.futures[t].learn(states, table, rows, weights, self.crew.squad if self._compiled else None)
 
     def _equip(self, ledger: Ledger | None) -> None:
         """A ledger can follow plain Benders cuts only, so with one the passes go without their refinements."""
@@ -92,11 +111,13 @@ class Engine:
 
     def backward_pass(self, visits: list[Visit]) -> None:
         """Add a cut to each node at the states that were visited, from the last stage to the first."""
+        detail = base.BINDING if self.ledger else base.DECISIONS if self.penalties.active else base.SLOPES
         for t, visited, nodes in reversed(visits):
             for fan, states in self.layers[t].fans(visited, nodes):
                 parents, outcomes, rows = fan.pairs(len(states))
                 problems = Problems(self.layers[t].next or 0, states.take(parents, axis=0), fan, outcomes)
-                batch = self.crew.solve(problems, base.BINDING if self.ledger else base.SLOPES, relax=True)
+                batch = self.crew.solve(problems, detail, relax=True)
+                self.penalties.observe(problems.t, batch)
                 if batch.failures:
                     self.recovery.learn_from_failures(t, problems, rows, batch)
                 if self.integers:
@@ -104,7 +125,7 @@ class Engine:
                 if self.multi:
                     self.multi.remember(t, states, fan, batch.table[rows])
                 weights = self.weigh(t, fan, batch.table, rows)
-                placed = self.futures[t].learn(states, batch.table, rows, weights, self.crew.squad)
+                placed = self.add_cuts(t, states, batch.table, rows, weights)
                 self.gains += int((placed >= 0).sum())
                 if self.ledger:
                     self.ledger.record(t, placed, weights, rows, problems, batch)
@@ -157,6 +178,7 @@ class Engine:
 
     def _decide(self, problems: Problems) -> Batch:
         batch = self.crew.solve(problems, base.DECISIONS)
+        self.penalties.observe(problems.t, batch)
         return self.multi.refine(problems, batch) if self.multi else batch
 
     def _depth(self, rng: np.random.Generator) -> int:

@@ -24,28 +24,35 @@ class Future:
         self.visited = np.zeros((0, len(layer.stage.outgoing)))
         self._next_selection = float(_FIRST_SELECTION)
 
-    def learn(self, states: Array, table: Array, rows: Array, weights: Array, squad: Squad) -> Array:
-        """Make each node's cut at each state, and say where in the pool it went: -1 if it raised nothing."""
+    def learn(self, states: Array, table: Array, rows: Array, weights: Array, squad: Squad | None) -> Array:
+        """Make each node's cut at each state, and say where in the pool it went: -1 if it raised nothing.
+
+        With a `squad` the work is done in machine code, on its threads, and without one in NumPy.
+        """
         pool, nodes = self.cuts, self.layer.nodes
         states, table, rows, weights = map(np.ascontiguousarray, (states, table, rows, weights))
         pool.reserve(int(pool.counts.max()) + len(states))
         placed = np.full((nodes, len(states)), -1)
-        parts = min(nodes, _parts(squad, nodes * (rows.size + len(states) * pool.table.shape[2] // 8)))
-        add = numerics.add_cuts.bind(
-            pool.table, pool.counts, pool.floor, states, table, rows, weights, self.layer.reach, placed, parts
-        )
-        _share(squad, add, parts, (states.shape[1] + pool.table.shape[2],))
+        arguments = pool.table, pool.counts, pool.floor, states, table, rows, weights, self.layer.reach, placed
+        if squad is None:
+            numerics.add_cuts_in_numpy(*arguments)
+        else:
+            parts = min(nodes, _parts(squad, nodes * (rows.size + len(states) * pool.table.shape[2] // 8)))
+            _share(squad, numerics.add_cuts.bind(*arguments, parts), parts, (states.shape[1] + pool.table.shape[2],))
         self.visited = np.concatenate([self.visited, states[placed.max(axis=0) >= 0]])
         if self.select and pool.counts.max() >= self._next_selection:
             self._select(squad)
         return placed.T
 
-    def _select(self, squad: Squad) -> None:
+    def _select(self, squad: Squad | None) -> None:
         pool, visited = self.cuts, np.ascontiguousarray(self.visited.T)
-        keep = np.zeros((len(pool.counts), pool.counts.max()), np.int64)
-        parts = _parts(squad, keep.size * len(self.visited) // 8)
-        _share(squad, numerics.mark_cuts.bind(pool.table, pool.counts, visited, keep, parts), parts, (3, _BLOCK))
-        numerics.drop_cuts(pool.table, pool.counts, keep)
+        if squad is None:
+            numerics.select_cuts_in_numpy(pool.table, pool.counts, self.visited)
+        else:
+            keep = np.zeros((len(pool.counts), pool.counts.max()), np.int64)
+            parts = _parts(squad, keep.size * len(self.visited) // 8)
+            _share(squad, numerics.mark_cuts.bind(pool.table, pool.counts, visited, keep, parts), parts, (3, _BLOCK))
+            numerics.drop_cuts(pool.table, pool.counts, keep)
         pool.revision += 1
         self._next_selection = max(_FIRST_SELECTION, _GROWTH * pool.counts.max())
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Backend
+from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
 from stochc.compiler.problem import Stage
 from stochc.dsl.signals import Array
@@ -35,7 +36,7 @@ def upper_bound(engine: Engine, backend: Backend, most_points: int) -> float:
     points, values = np.zeros((1, 0)), np.zeros((engine.layers[-1].nodes, 1))
     for layer, future in zip(engine.layers[-2::-1], engine.futures[-2::-1]):
         fan, earlier = layer.fan, _points(future, most_points)
-        solved = _solve(engine.layers[layer.t + 1].stage, backend, points, values, earlier, fan.data, fan.nodes)
+        solved = _solve(engine.problem.stages[layer.t + 1], backend, points, values, earlier, fan.data, fan.nodes)
         values = np.empty((layer.nodes, len(earlier)))
         for i, row in enumerate(solved):
             weights = (
@@ -44,12 +45,8 @@ def upper_bound(engine: Engine, backend: Backend, most_points: int) -> float:
             impossible = (fan.probabilities[:, np.isinf(row)] > 0).any(axis=1)
             values[:, i] = np.where(impossible, np.inf, weights @ np.where(np.isinf(row), 0, row))
         points = earlier
-    start = engine.start
-    return float(
-        _solve(engine.layers[0].stage, backend, points, values, engine.problem.initial[None], start.data, start.nodes)[
-            0, 0
-        ]
-    )
+    start, first, initial = engine.start, engine.problem.stages[0], engine.problem.initial[None]
+    return float(_solve(first, backend, points, values, initial, start.data, start.nodes)[0, 0])
 
 
 def _points(future: Future, most: int) -> Array:
@@ -78,7 +75,7 @@ def _solve(
         own, usable, priced = np.flatnonzero(nodes == node), np.isfinite(values[node]), mixed.copy()
         cost, _, upper, *_ = priced.split()
         cost[program.columns :], upper[program.columns :] = stage.discount * np.where(usable, values[node], 0), usable
-        solver = backend.stage_solver(replace(variant, program=priced), Cuts(0))
+        solver = stage_solver(backend, replace(variant, program=priced), Cuts(0))
         batch = solver.solve(
             states.repeat(len(own), axis=0), np.tile(data[own], (len(states), 1)), np.zeros(len(states) * len(own), int)
         )

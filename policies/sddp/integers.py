@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stochc.backends import base
+from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Batch, with_future
 from stochc.backends.highs import Highs
 from stochc.compiler.problem import Program
@@ -60,7 +61,7 @@ class IntegerCuts:
         ceiling = target if np.isfinite(target) else value + 1e3 * (1 + abs(value))
         for _ in range(_MAX_STEPS if self.kind == "lagrangian" else 1):
             program.data[: len(state)] = own_cost - slope
-            solution = self.solver.solve(program)
+            solution = solve_accurately(self.solver.solve, program)
             if solution.x is None or solution.status != base.OPTIMAL:
                 break
             height = (solution.value if solution.bound is None else solution.bound) + slope @ state

@@ -16,6 +16,7 @@ from stochc.dsl.signals import Array
 from stochc.stdlib.processes.base import draw, ladder
 
 _SHARE_ALL_BELOW = 128  # with so few outcomes, solving them all and giving every node a cut is always worth it
+_RARE = 0.1  # an outcome is rare if its probability is below this share of an equally likely one's
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ def _pairs(of_nodes: bytes, states: int) -> tuple[Array, Array, Array]:
 class Layer:
     """One stage. `fan` leads from it to the stage `next`, whose uncertainty `risk` measures (None: the mean)."""
 
-    def __init__(self, t: int, stage: Stage, nodes: int, limits: Limits) -> None:
+    def __init__(self, t: int, stage: Stage, nodes: int, limits: Limits, horizon: int) -> None:
         self.t, self.stage, self.nodes, self.limits = t, stage, nodes, limits
         self.relaxed = replace(stage, program=stage.program.relaxed()) if stage.program.integer.any() else stage
         self.reach = limits.upper - limits.lower
+        self.exploration = min(0.25, 1 / max(horizon, 1))  # about one rare outcome on each path
         self.next: int | None = None
         self.fan: Fan
         self.risk: Array | None = None
@@ -63,10 +65,13 @@ class Layer:
 
     @cached_property
     def _ladder(self) -> Array:
-        return ladder(self.fan.probabilities)
+        return ladder((1 - self.exploration) * self.fan.probabilities + self.exploration * rare(self.fan.probabilities))
 
     def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
-        """An outcome of the fan for each of the given nodes."""
+        """An outcome of the fan for each of the given nodes. Rare ones come more often than their due.
+
+        Cuts are valid wherever they are made, so trial states need no weights.
+        """
         return draw(self._ladder, nodes, rng)
 
     def fans(self, states: Array, nodes: Array) -> Iterator[tuple[Fan, Array]]:
@@ -93,6 +98,14 @@ class Layer:
         return self._parts[node]
 
 
+def rare(probabilities: Array) -> Array:
+    """For each row, equal probabilities on its rare outcomes; the row itself if it has none."""
+    possible = probabilities > 0
+    seldom = possible & (probabilities * possible.sum(axis=1, keepdims=True) < _RARE)
+    count = seldom.sum(axis=1, keepdims=True)
+    return np.where(count > 0, seldom / np.maximum(count, 1), probabilities)
+
+
 def _distinct(states: Array) -> Array:
     if len(states) <= 1 or not states.shape[1]:
         return states[:1]
@@ -114,7 +127,8 @@ def build_layers(problem: Multistage, split: Split | None = None) -> list[Layer]
     if problem.cycle is not None and np.isinf(limits[-1].floor):
         hint = "give finite limits to the decisions that earn money, or that could make a cost negative"
         raise ModelError("no bound on the future cost of this cyclic horizon can be proved", hint=hint)
-    layers = [Layer(t, *each) for t, each in enumerate(zip(problem.stages, (s.nodes for s in problem.steps), limits))]
+    parts = enumerate(zip(problem.stages, problem.steps, limits))
+    layers = [Layer(t, stage, step.nodes, own, problem.horizon) for t, (stage, step, own) in parts]
     tours: dict[bytes, Array] = {}
     for layer in layers:
         wraps = layer.t == problem.horizon

@@ -31,7 +31,7 @@ class MultiCut:
     def remember(self, t: int, states: Array, fan: Fan, tables: Array) -> None:
         """`tables[state, outcome]` is a row of a batch."""
         solved = tables[..., base.STATUS] == base.OPTIMAL
-        slopes = np.where(solved[..., None], tables[..., base.FIRST_SLOPE :], 0.0)
+        slopes = np.where(solved[..., None], tables[..., base.FIRST_SLOPE : base.FIRST_SLOPE + states.shape[1]], 0.0)
         intercepts = np.where(solved, tables[..., base.VALUE] - np.einsum("iks,is->ik", slopes, states), -np.inf)
         planes, known = np.dstack([intercepts, slopes]), self._planes.get((t, id(fan)))
         self._planes[t, id(fan)] = planes if known is None else np.concatenate([known, planes])
@@ -55,5 +55,5 @@ class MultiCut:
         top = heights[best, outcomes]
         table = np.column_stack([np.isinf(top), top, top, planes[best, outcomes, 1:]])
         weights = self.engine.weigh(t, fan, table, outcomes[None])
-        placed = self.engine.futures[t].learn(state[None], table, outcomes[None], weights, self.engine.crew.squad)
+        placed = self.engine.add_cuts(t, state[None], table, outcomes[None], weights)
         return int(placed.max() >= 0)

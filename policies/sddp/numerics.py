@@ -1,6 +1,7 @@
 """The arithmetic of a backward pass: risk weights, new cuts, and cut selection.
 
-Pools are laid out as in `backends.cuts`, and batch tables as in `backends.base`.
+Pools are laid out as in `backends.cuts`, and batch tables as in `backends.base`. Each compiled function has a twin in
+NumPy, for training that does not use the dense kernel.
 """
 
 from __future__ import annotations
@@ -11,6 +12,8 @@ from stochc.backends.native.calls import Floats1, Floats2, Floats3, Ints1, Ints2
 from stochc.dsl.signals import Array
 
 _GAIN = 1e-10  # a cut must raise the approximation by this share to be kept
+_ROUNDING = 1e-14  # a cut is lowered by this share of its terms, so that one made at a huge state stays valid near zero
+_FLAT = 1e-10  # a slope that changes a cut by less over the state's whole range is dropped
 
 
 def reweight(probabilities: Array, values: Array, risk: Array) -> Array:
@@ -68,12 +71,14 @@ def add_cuts(
                     value += chances[k] * (table[row, 1] if table[row, 0] == 0.0 else np.nan)
                     for s in range(width):
                         slopes[s] += chances[k] * table[row, 3 + s]
-            offset = 0.0
+            offset, size = 0.0, abs(value)
             for s in range(width):
-                if slopes[s] != 0.0 and abs(slopes[s]) * reach[s] < 1e-10:
+                if slopes[s] != 0.0 and abs(slopes[s]) * reach[s] < _FLAT:
                     value -= abs(slopes[s]) * reach[s]
                     slopes[s] = 0.0
                 offset += slopes[s] * states[i, s]
+                size += abs(slopes[s] * states[i, s])
+            value -= _ROUNDING * size
             needed = value - _GAIN * (1.0 + abs(value))
             if abs(value - offset) < np.inf and needed > floor and _raises(own, count, states[i], needed, heights):
                 own[0, count], own[1, count] = value - offset, 1.0
@@ -138,3 +143,50 @@ def drop_cuts(pool: Floats3, counts: Ints1, keep: Ints2) -> int:
                 kept += 1
         counts[node] = kept
     return 0
+
+
+def add_cuts_in_numpy(
+    pool: Array, counts: Array, floor: float, states: Array, table: Array, rows: Array, weights: Array, reach: Array,
+    placed: Array,
+) -> None:  # fmt: skip
+    """Like `add_cuts`, for all nodes."""
+    solved = table[rows, 0] == 0
+    answers = np.where(solved[..., None], table[:, [1, *range(3, 3 + states.shape[1])]][rows], 0.0)
+    means = weights @ answers  # [state, node, value and slopes]
+    usable = ~((weights != 0) & ~solved[:, None]).any(axis=2)
+    values, slopes = means[..., 0], means[..., 1:]
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(slopes) * reach
+    flat = changes < _FLAT
+    slopes = np.where(flat, 0.0, slopes)
+    terms = slopes * states[:, None]
+    values = (
+        values - np.where(flat, changes, 0.0).sum(axis=2) - _ROUNDING * (np.abs(values) + np.abs(terms).sum(axis=2))
+    )
+    cuts = np.dstack([values - terms.sum(axis=2), np.ones(values.shape), slopes])
+    needed = values - _GAIN * (1.0 + np.abs(values))
+    usable &= np.isfinite(cuts[..., 0]) & (needed > floor)
+    for i in np.flatnonzero(usable.any(axis=1)).tolist():
+        highest = _heights(pool, counts, states[i : i + 1]).max(axis=(1, 2), initial=-np.inf)
+        nodes = np.flatnonzero(usable[i] & (highest < needed[i]))
+        pool[nodes, :, counts[nodes]], placed[nodes, i] = cuts[i, nodes], counts[nodes]
+        counts[nodes] += 1
+
+
+def select_cuts_in_numpy(pool: Array, counts: Array, visited: Array) -> None:
+    """Like `mark_cuts` and then `drop_cuts`, with a visit in each row of `visited`."""
+    for node in np.flatnonzero(counts).tolist():
+        own = pool[node, :, : counts[node]]
+        keep = own[1] == 0
+        for begin in range(0, len(visited), 256):
+            heights = _heights(own[None], counts[node, None], visited[begin : begin + 256])[0]
+            keep[len(keep) - 1 - heights[:, ::-1].argmax(axis=1)] = True
+        counts[node] = keep.sum()
+        own[:, : counts[node]] = own[:, keep]
+
+
+def _heights(pool: Array, counts: Array, states: Array) -> Array:
+    """`[node, state, cut]`: each optimality cut's height, and minus infinity for any other place in the pool."""
+    cuts = pool[:, :, : counts.max()]
+    live = (np.arange(cuts.shape[2]) < counts[:, None]) & (cuts[:, 1] != 0)
+    return np.asarray(np.where(live, cuts[:, 0], -np.inf)[:, None] + states @ cuts[:, 2:])

@@ -7,11 +7,11 @@ box whose sides adapt one by one: a side grows while its commitment keeps moving
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
+from stochc.backends.native.runtime import clock
 from stochc.compiler.commitments import Split
 from stochc.dsl.errors import SolverError
 from stochc.dsl.signals import Array
@@ -48,14 +48,14 @@ class Outer:
     def optimise(
         self, exactly: int | None, time_limit: float | None, gap: float, after_step: Callable[[], None]
     ) -> Verdict:
-        began = time.perf_counter()
+        began = clock()
         while self.steps < (exactly or MAX_STEPS):
             self._step()
             after_step()
             # Part of the gap is left for the inner policy, whose cuts flatter `value` a little.
             if not exactly and np.isfinite(self.bound) and relative(self.value - self.bound, self.bound) <= 0.8 * gap:
                 return Verdict("converged", "")
-            if time_limit is not None and time.perf_counter() - began >= time_limit:
+            if time_limit is not None and clock() - began >= time_limit:
                 return Verdict.out_of_time(time_limit)
         return Verdict.out_of_iterations(exactly, MAX_STEPS)
 

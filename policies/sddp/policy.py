@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.backends.base import Backend, StageSolver
+from stochc.backends.base import INACCURATE, Backend, StageSolver
+from stochc.backends.checked import stage_solver
+from stochc.backends.native.runtime import clock
 from stochc.compiler.commitments import Split, count_commitments
 from stochc.compiler.problem import Multistage
 from stochc.dsl.errors import ModelError, SolverError
 from stochc.dsl.signals import Array
 from stochc.policies.base import Action, Controller, Policy, Run
 from stochc.policies.explain import solve_or_mend
+from stochc.policies.magnitudes import inaccuracy
+from stochc.policies.planning import distinct
 from stochc.policies.sddp import inner
 from stochc.policies.sddp.engine import Engine
 from stochc.policies.sddp.options import SDDPOptions
 from stochc.policies.sddp.outer import Outer
 from stochc.policies.sddp.stopping import ENUMERABLE, Verdict, relative
-from stochc.policies.sddp.training import Trainer
+from stochc.policies.sddp.ties import AuditedStates, TieBreaker
+from stochc.policies.sddp.training import MAX_ITERATIONS, Trainer
 
 _GAP, _OUTER_GAP = 1e-3, 1e-2
 _MANY_COMMITMENTS = (20, 100)  # beside one other state, and beside several
@@ -50,12 +54,15 @@ class SDDP(Policy):
         self.backend = backend.choose(list(self.problem.stages[bool(self.split) :]))
         self.engine = Engine(self.problem, self.backend, options, self.split)
         self.bound = -np.inf
+        self.audited: list[AuditedStates] = []  # by stage, while the status is "optimal"
         self.log: list[Progress] = []
         self.checkpoint: Callable[[], None] | None = None
 
     def prepare(self, run: Run) -> None:
         """Train on from the present cuts. After Ctrl-C the policy is usable, and its status says "interrupted"."""
-        self._began = time.perf_counter() - (self.log[-1].seconds if self.log else 0.0)
+        self.engine.warm_up(self._expected_iterations(run))
+        self.audited = []
+        self._began = clock() - (self.log[-1].seconds if self.log else 0.0)
         with self._crew(run):
             if self.split:
                 self._train_commitments(self.split, run)
@@ -64,6 +71,22 @@ class SDDP(Policy):
         if self.objective is None and self.status != "interrupted":
             hint = "train for longer, or give the states finite limits"
             raise SolverError(f"there is no finite bound after {self.iterations} iterations", hint=hint)
+
+    def audit_again(self) -> None:
+        """For a policy that was saved as optimal without its audited states: find them, training on if need be."""
+        self.engine.warm_up(0)
+        trainer = Trainer(self.engine, Run(), _GAP, self.iterations, self.bound)
+        trainer.judge.budget, trainer.judge.enumerable = np.inf, True
+        with self._crew(Run()):
+            verdict = trainer.judge.review(self.iterations, self.bound) or trainer.train(None, None, lambda: None)
+        self.status, self.reason = verdict.status, verdict.reason
+        self.audited = trainer.judge.audited if verdict.status == "optimal" else []
+
+    def _expected_iterations(self, run: Run) -> int:
+        """A guess, for choosing whether to compile. A time limit, a cluster and an outer problem all mean much work."""
+        if self.options.time_limit is not None or run.scheduler is not None or self.split:
+            return MAX_ITERATIONS * 100
+        return self.options.iterations or (200 if self.engine.has_one_state else 500)
 
     def controller(self) -> Controller:
         return _Operator(self)
@@ -89,6 +112,10 @@ class SDDP(Policy):
                 options.time_limit,
                 lambda: self._note(run, trainer.iterations, trainer.bound, total),
             )
+            if verdict.status in ("optimal", "converged") and self.backend.counts[INACCURATE]:
+                what = f"{self.backend.counts[INACCURATE]:,} stage problems could not be solved accurately"
+                verdict = Verdict("inaccurate", inaccuracy(what, self.problem))
+            self.audited = trainer.judge.audited if verdict.status == "optimal" else []
             self._report(verdict, trainer.judge.gap, trainer.judge.value)
             self._bound_from_above()
         except KeyboardInterrupt:
@@ -112,7 +139,7 @@ class SDDP(Policy):
 
     def _note(self, run: Run, iterations: int, bound: float, total: int | None, save: bool = True) -> None:
         self.iterations, self.bound = iterations, bound
-        self.log.append(Progress(iterations, float(bound * self.problem.money), time.perf_counter() - self._began))
+        self.log.append(Progress(iterations, float(bound * self.problem.money), clock() - self._began))
         run.tell("training", iterations, total, f"bound {self.log[-1].bound:.8g}")
         if self.checkpoint and save:
             self._report(Verdict("interrupted", f"a checkpoint after {iterations:,} iterations"))
@@ -166,19 +193,34 @@ class _Operator(Controller):
     def __init__(self, policy: SDDP) -> None:
         self.policy = policy
         self.solvers: dict[int, StageSolver] = {}
+        self.tie_breakers: dict[int, TieBreaker] = {}
 
     def act(self, stage: int, states: Array, seen: Array, data: Array) -> Action:
-        policy, problem = self.policy, self.policy.problem
-        if stage not in self.solvers:
-            self.solvers[stage] = policy.backend.stage_solver(problem.stages[stage], policy.engine.futures[stage].cuts)
-        solver, nodes = self.solvers[stage], problem.process.locate(seen)
-        order = _neighbours_first(states, data, nodes)
-        if order is not None:
-            states, seen, data, nodes = states[order], seen[:, -1:][order], data[order], nodes[order]
-        batch, mended = solve_or_mend(solver, problem.labels, stage, states, seen, data, nodes)
-        solver.reset()
-        if order is not None:
-            batch, mended = batch._replace(table=batch.table[np.argsort(order)]), order[mended]
+        problem = self.policy.problem
+        nodes = problem.process.locate(seen)
+        if len(states) > 1 and self.policy.audited:  # the tree is small, so most paths repeat another's problem
+            order, back = distinct(np.hstack([nodes[:, None], states, data]))
+        elif (order := _neighbours_first(states, data, nodes)) is not None:
+            back = np.argsort(order)
+        else:
+            return self._solve(stage, states, seen, data, nodes)
+        own = self._solve(stage, states[order], seen[:, -1:][order], data[order], nodes[order])
+        assert own.duals is not None and own.slopes is not None
+        return Action(own.x[back], own.duals[back], own.slopes[back], np.flatnonzero(np.isin(back, own.suspect)))
+
+    def _solve(self, t: int, states: Array, seen: Array, data: Array, nodes: Array) -> Action:
+        policy, audited = self.policy, self.policy.audited
+        stage, cuts = policy.problem.stages[t], policy.engine.futures[t].cuts
+        if t not in self.solvers:
+            self.solvers[t] = stage_solver(policy.backend, stage, cuts)
+            if t < len(audited) and (stage.outgoing >= stage.incoming).any():
+                self.tie_breakers[t] = TieBreaker(
+                    policy.backend, stage, cuts, audited[t - 1] if t else None, audited[t]
+                )
+        batch, mended = solve_or_mend(self.solvers[t], policy.problem.labels, t, states, seen, data, nodes)
+        self.solvers[t].reset()
+        if t in self.tie_breakers:
+            self.tie_breakers[t].settle(batch, states, data, nodes)
         return Action(batch.x, batch.duals, batch.slopes, mended)
 
 

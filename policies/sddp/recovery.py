@@ -1,8 +1,9 @@
 """Stage problems without an optimum during training.
 
 An infeasible outcome gives a feasibility cut: its least total violation is convex in the incoming state, and must be
-zero. An unbounded one means either that the cuts do not yet hold the state back, or that the model is unbounded; trial
-states are then taken from a box, which grows whenever it has nothing more to teach.
+zero. Each such cut is worked out again from its multipliers and the stage's own numbers, so it rests on no solver's
+word. An unbounded outcome means either that the cuts do not yet hold the state back, or that the model is unbounded;
+trial states are then taken from a box, which grows whenever it has nothing more to teach.
 """
 
 from __future__ import annotations
@@ -13,8 +14,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stochc.backends import base
-from stochc.backends.base import Batch, table_row, with_future
+from stochc.backends.accuracy import solve_accurately
+from stochc.backends.base import Batch, feasibility_problem, table_row, with_future
 from stochc.backends.highs import Highs
+from stochc.compiler.problem import Program
 from stochc.dsl.errors import LocatedError
 from stochc.dsl.signals import Array
 from stochc.policies.explain import Failure, situation
@@ -61,7 +64,7 @@ class Recovery:
         declared, box = (lower[own], upper[own]), self._box
         while box <= _LAST_BOX:
             lower[own], upper[own] = np.clip(-box, *declared), np.clip(box, *declared)
-            solution = Highs().solve(program)
+            solution = solve_accurately(Highs().solve, program)
             if solution.status == base.OPTIMAL:
                 self._boxed = (failure, self.engine.gains) if has_cut else self._boxed
                 return table_row(stage, program, solution)
@@ -103,22 +106,41 @@ class Recovery:
         """See that `batch` holds a proof of infeasibility. A hair's breadth of violation is mended instead."""
         state, data, node = problems.one(i)
         cuts = self.engine.futures[problems.t].cuts
-        if np.isnan(batch.values[i]):
-            program = with_future(batch.stage, cuts, state, data, node)
+        program = feasibility_problem(batch.stage, cuts, state, data, node)
+        if not (np.isfinite(batch.values[i]) and self._certify_proof(problems, i, batch, program)):
             stretched = elastic(program, np.arange(program.rows))
-            least = Highs().solve(stretched)
+            least = solve_accurately(Highs().solve, stretched)
             if least.status == base.INFEASIBLE:  # limits that contradict each other: no state will do
                 batch.table[i], batch.values[i] = 0.0, 1.0
-            elif least.status != base.OPTIMAL:
+            elif least.status != base.OPTIMAL or least.duals is None:
                 raise self.error(problems, i, base.FAILED)
             elif least.value < _NEGLIGIBLE:
                 mend(self.engine.crew.solver(problems.t, relax=True), batch, i, state, data, node)
                 return False
             else:
                 batch.table[i] = table_row(batch.stage, stretched, least, cuts.counts[node])[: batch.table.shape[1]]
+                batch.values[i], batch.slopes[i] = farkas_cut(program, least.duals, len(state))
+                if not batch.values[i] > 0:
+                    raise self.error(problems, i, base.FAILED)
             batch.status[i] = base.INFEASIBLE
         if self._cause is None or (problems.t >= self._cause[0].t and self._infeasible_alone(problems, i)):
             self._cause = problems, i
+        return True
+
+    def _certify_proof(self, problems: Problems, i: int, batch: Batch, program: Program) -> bool:
+        """Whether the solver's own proof holds on the stage's rows and feasibility cuts. It is then put in `batch`."""
+        proof = batch._replace(table=batch.table[i : i + 1])
+        if self.engine.ledger is None:  # the batch has no multipliers
+            proof = self.engine.crew.solve(problems.part(slice(i, i + 1)), base.BINDING, relax=True)
+        if proof.status[0] != base.INFEASIBLE or not np.isfinite(proof.table[0, base.VALUE]):
+            return False
+        multipliers = np.append(proof.duals[0], np.zeros(program.rows - batch.stage.program.rows))
+        numbers, weights = proof.binding[0].reshape(-1, 2).T
+        np.add.at(multipliers, batch.stage.program.rows + numbers[weights != 0].astype(int), weights[weights != 0])
+        value, slopes = farkas_cut(program, multipliers, batch.stage.incoming)
+        if not value > 0.5 * proof.values[0]:
+            return False
+        batch.values[i], batch.slopes[i] = value, slopes
         return True
 
     def _cut_off(self, t: int, nodes: Array, problems: Problems, i: int, batch: Batch) -> None:
@@ -135,6 +157,7 @@ class Recovery:
 
     def _infeasible_alone(self, problems: Problems, i: int) -> bool:
         program = self.engine.layers[problems.t].stage.instance(*problems.one(i)[:2])
+        program.data[: program.columns] = 0.0
         return Highs().solve(program).status == base.INFEASIBLE
 
     def _failure(self, problems: Problems, i: int, status: int) -> Failure:
@@ -142,3 +165,20 @@ class Recovery:
         stage = self.engine.layers[t].stage
         where = situation(labels, stage, t, problems.states[i], problems.fan.noise[problems.outcomes[i]])
         return Failure(status, with_future(stage, self.engine.futures[t].cuts, *problems.one(i)), stage, labels, where)
+
+
+def farkas_cut(program: Program, multipliers: Array, incoming: int) -> tuple[float, Array]:
+    """The least violation of the rows, summed with these multipliers, and its slopes in the first `incoming` columns.
+
+    No state is feasible where that is positive, whatever the multipliers are (Farkas's lemma).
+    """
+    _, lower, upper, row_lower, row_upper, entries, _ = program.split()
+    sides = np.where(multipliers > 0, row_lower, row_upper)
+    largest = np.abs(multipliers).max(initial=0.0)
+    multipliers = np.where(np.isfinite(sides) & (np.abs(multipliers) > 1e-12 * largest), multipliers, 0.0)
+    terms = entries * multipliers[program.row_of]
+    factors, sizes = (np.bincount(program.column_of, each, program.columns) for each in (terms, np.abs(terms)))
+    factors[np.abs(factors) <= 1e-9 * sizes + 1e-11 * largest] = 0.0
+    rows, columns = multipliers != 0, factors != 0
+    most = factors[columns] @ np.where(factors > 0, upper, lower)[columns]
+    return float(multipliers[rows] @ sides[rows] - most), -factors[:incoming]

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochc.dsl.signals import Array
 from stochc.policies.base import Run
-from stochc.policies.sddp.audit import exact_value, sampled_gaps
+from stochc.policies.sddp.audit import ExactAudit, exact_value, sampled_gaps
 from stochc.policies.sddp.engine import Engine
+from stochc.policies.sddp.ties import AuditedStates
 from stochc.policies.simulator import interval
 
 ENUMERABLE = 1e9  # tree nodes; many of them share a state, so an exact audit may be worth trying
@@ -55,23 +57,35 @@ class Judge:
         self.enumerable = problem.cycle is None and sum(problem.tree_sizes()) < min(ENUMERABLE, 1000 * self.budget)
         self.gap: float | None = None
         self.value: float | None = None
+        self.audited: list[AuditedStates] = []  # from the latest exact audit
         self.next_audit = 4
         self._history: list[tuple[int, float]] = []
 
     def review(self, iterations: int, bound: float) -> Verdict | None:
-        """Audit the policy. An exact audit also teaches the engine, at the states where it does worst."""
+        """Audit the policy, and teach the engine at the states where it does worst.
+
+        Nothing is claimed for a policy that pays a lowered penalty. The penalty is raised, and training goes on.
+        """
+        self.engine.penalties.paid = False
+        verdict = self._audit(iterations, bound)
+        if verdict is None or not self.engine.penalties.paid:
+            return verdict
+        self.engine.lift_penalties()
+        self.value, self.gap, self._history = None, None, []
+        return None
+
+    def _audit(self, iterations: int, bound: float) -> Verdict | None:
         self.value = self.gap = None
         self._history.append((iterations, bound))
         if self.enumerable and (exact := exact_value(self.engine, self.budget)):
-            value, worst = exact
-            if verdict := self._prove(value, bound):
+            if verdict := self._prove(exact, bound):
                 return verdict
             if self._integer_gap_stays(iterations, bound):
                 return self._stuck()
             self.next_audit = iterations + max(2, min(iterations // 2, 20))
             before = self.engine.gains
-            self.engine.backward_pass(worst)
-            if self.engine.gains == before and np.isfinite(bound) and worst:
+            self.engine.backward_pass(exact.worst)
+            if self.engine.gains == before and np.isfinite(bound) and (exact.worst or self.gap is not None):
                 return self._stuck()
             self.value = None
             return None
@@ -80,17 +94,21 @@ class Judge:
 
     def last_look(self, bound: float) -> Verdict | None:
         """After a fixed number of iterations, a tiny lattice is still checked exactly."""
-        problem = self.engine.problem
+        problem, penalties = self.engine.problem, self.engine.penalties
         if problem.cycle is None and sum(problem.tree_sizes()) * self.size < _EXACT_WORK / 10:
+            penalties.paid = False
             exact = exact_value(self.engine, np.inf)
-            return self._prove(exact[0], bound) if exact else None
+            if exact and not penalties.paid:
+                return self._prove(exact, bound)
+        self.gap = None if penalties.paid else self.gap
         return None
 
-    def _prove(self, value: float, bound: float) -> Verdict | None:
-        if not np.isfinite(value - bound):
+    def _prove(self, exact: ExactAudit, bound: float) -> Verdict | None:
+        if not np.isfinite(exact.value - bound):
             return None
-        self.value, self.gap = float(value), relative(value - bound, bound)
-        if value - bound <= _EXACT * abs(bound) + 1e-7:
+        # A bound above the policy's value is no bound, so the difference counts on either side.
+        self.value, self.gap, self.audited = exact.value, relative(abs(exact.value - bound), bound), exact.states
+        if abs(exact.value - bound) <= _EXACT * abs(bound) + 1e-7:
             return Verdict("optimal", "the bound equals the policy's exact value over every scenario")
         return None
 
@@ -105,21 +123,19 @@ class Judge:
         if iterations < 16 or not np.isfinite(bound):
             return None
         count = int(np.clip(iterations // 16, 12, 400))
-        gaps = sampled_gaps(self.engine, count, self.run.rng(_AUDITING, iterations))
-        if not np.isfinite(gaps).all():
-            return None
+        gaps, worst = sampled_gaps(self.engine, count, self.run.rng(_AUDITING, iterations))
         wanted = self.wanted * (1e-5 if cheap else 1)
-        if relative(interval(gaps)[2], bound) <= wanted:  # confirm on fresh paths, since a lucky sample would stop us
-            gaps = sampled_gaps(self.engine, max(100, 2 * count), self.run.rng(_AUDITING, iterations, 1))
-            if not np.isfinite(gaps).all():
-                return None
-        mean, _, high = interval(gaps)
-        self.gap = relative(mean, bound)
-        if relative(high, bound) <= wanted:
+        if relative(_upper_limit(gaps), bound) <= wanted:  # confirm on fresh paths, since a lucky sample would stop us
+            gaps, worst = sampled_gaps(self.engine, max(100, 2 * count), self.run.rng(_AUDITING, iterations, 1))
+        if np.isfinite(gaps).all():
+            self.gap = relative(float(gaps.mean()), bound)
+        if relative(_upper_limit(gaps), bound) <= wanted:
             neutral = all(risk.neutral for risk in self.engine.problem.risk)
-            share = max(relative(high, bound), 1e-5)  # a sample cannot vouch for less
             claim = "with 95 % confidence" if neutral else "by an estimate that risk aversion makes optimistic"
-            return Verdict("converged", f"the policy is within {100 * share:.3g} % of the bound, {claim}")
+            return Verdict("converged", f"the policy is within {100 * self.wanted:.3g} % of the bound, {claim}")
+        self.engine.backward_pass(worst)
+        if self.gap is None:
+            return None
         still = iterations >= 50 and self._gain(iterations, bound) <= min(_STALL, wanted / 100)
         if still or self._integer_gap_stays(iterations, bound):
             return Verdict("stalled", f"the bound has stopped moving, with an estimated gap of {100 * self.gap:.3g} %")
@@ -134,6 +150,11 @@ class Judge:
         """Linear cuts may leave a gap for good. Give up on one that doubling the work has barely touched."""
         integers = self.engine.problem.has_integers and iterations >= 20
         return integers and self.gap is not None and self._gain(iterations, bound) <= 0.02 * self.gap
+
+
+def _upper_limit(gaps: Array) -> float:
+    """The top of the mean's 95 % interval. Gaps are skewed, so it allows for three more paths as bad as the worst."""
+    return float(interval(gaps)[2] + 3 * gaps.max() / len(gaps)) if np.isfinite(gaps).all() else np.inf
 
 
 def relative(difference: float, bound: float) -> float:

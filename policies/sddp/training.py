@@ -7,11 +7,11 @@ share of the work so far. A single state is best learnt by a first sweep over it
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
+from stochc.backends.native.runtime import clock
 from stochc.compiler.commitments import count_commitments
 from stochc.policies.base import Run
 from stochc.policies.sddp.engine import Engine
@@ -21,6 +21,7 @@ MAX_ITERATIONS = 10_000
 _TRAINING = 2  # the random stream of forward passes
 _LEAST_SURVEY, _SURVEY = 20, 100
 _LARGEST_BATCH = 200
+_PATIENCE = 30  # iterations in which the policy may learn to avoid a lowered penalty
 
 
 class Trainer:
@@ -39,14 +40,20 @@ class Trainer:
         at_most: int = MAX_ITERATIONS,
     ) -> Verdict:
         """Run `exactly` so many more iterations, or else until the judge is content."""
-        began, judge = time.perf_counter(), self.judge
+        began, judge = clock(), self.judge
         limit, most = self.iterations + (exactly or at_most), MAX_ITERATIONS
+        patience = min(_PATIENCE, (limit - self.iterations) // 4)
+        lift_from = self.iterations + patience
         while self.iterations < limit:
-            before = time.perf_counter()
+            before = clock()
+            self.engine.penalties.paid = False
             count = self.round(min(most, limit - self.iterations))
             self.bound, judge.value = max(self.bound, self.engine.bound()), None
+            if self.engine.penalties.paid and self.iterations >= lift_from:
+                self.engine.lift_penalties()
+                lift_from = self.iterations + patience
             after_round()
-            now = time.perf_counter()
+            now = clock()
             due = not exactly and self.iterations >= judge.next_audit
             if due and (verdict := judge.review(self.iterations, self.bound)):
                 return verdict

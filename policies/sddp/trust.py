@@ -12,6 +12,7 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Backend, Batch
+from stochc.backends.checked import stage_solver
 from stochc.compiler.variants import Boxed
 from stochc.dsl.signals import Array
 from stochc.policies.sddp.crew import Problems
@@ -28,7 +29,7 @@ class TrustRegion:
         self.engine, self.share = engine, share
         self.variants = [Boxed(layer.stage) for layer in engine.layers]
         self.solvers = [
-            backend.stage_solver(each.stage, future.cuts) for each, future in zip(self.variants, engine.futures)
+            stage_solver(backend, each.stage, future.cuts) for each, future in zip(self.variants, engine.futures)
         ]
         self.centres: dict[int, Array] = {}
 

@@ -1,0 +1,70 @@
+"""Name the numbers that are most likely to blame when a solver fails or is inaccurate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochc.compiler.labels import Labels
+from stochc.compiler.problem import Multistage, Program, Stage
+from stochc.dsl.errors import Span
+from stochc.dsl.signals import Array
+
+_WIDE = 1e6  # numbers of one kind that lie so far apart after scaling are worth naming
+
+Line = tuple[Span | None, str]
+
+
+def extreme_numbers(program: Program, stage: Stage, labels: Labels) -> list[Line]:
+    """A line for each kind of number that scaling could not bring together, the widest first.
+
+    The programme's first columns and rows are those of `stage`. Coefficients and bounds are in the model's units.
+    """
+    return [line for _, line in sorted(_spreads(program, stage, labels), key=lambda pair: -pair[0])]
+
+
+def inaccuracy(what: str, problem: Multistage) -> str:
+    """A sentence that ends by naming the problem's most extreme numbers."""
+    found = [
+        pair
+        for stage, step in zip(problem.stages, problem.steps)
+        for pair in _spreads(
+            stage.instance(np.zeros(stage.incoming), stage.realise(step.values[:1])[0]), stage, problem.labels
+        )
+    ]
+    return f"{what}: {max(found, key=lambda pair: pair[0])[1][1]}" if found else f"{what}; try another backend"
+
+
+def _spreads(program: Program, stage: Stage, labels: Labels) -> list[tuple[float, Line]]:
+    cost, lower, upper, row_lower, row_upper, entries, _ = program.split()
+    n, m = len(stage.column_ids), len(stage.row_ids)
+    column_scale, row_scale = np.resize(stage.column_scale, n), np.resize(stage.row_scale, m)
+    found: list[tuple[float, Line]] = []
+    own = np.flatnonzero((program.row_of < m) & (program.column_of < n))
+    if ends := _ends(entries[own]):
+        rows, columns = program.row_of[own], program.column_of[own]
+        unscaled = np.abs(entries[own] * row_scale[rows] / column_scale[columns])
+        worst = int(np.abs(np.log(np.where(unscaled > 0, unscaled, 1.0))).argmax())
+        row, column = labels.row(stage.row_ids[rows[worst]]), labels.column(stage.column_ids[columns[worst]])
+        found.append((ends[0], (row.span, f"`{row.name}` multiplies `{column.name}` by {unscaled[worst]:.3g}")))
+    if ends := _ends(cost[:n]):
+        cheap, dear = (labels.column(stage.column_ids[each]) for each in ends[1:])
+        ratio = abs(cost[ends[2]] / column_scale[ends[2]] / (cost[ends[1]] / column_scale[ends[1]]))
+        found.append((ends[0], (dear.span, f"`{dear.name}` costs {ratio:.3g} times as much as `{cheap.name}`")))
+    bounds = np.concatenate([lower[:n], row_lower[:m], upper[:n], row_upper[:m]])
+    if ends := _ends(bounds):
+        scales, places = np.append(column_scale, row_scale), [each % (n + m) for each in ends[1:]]
+        named = [labels.column(stage.column_ids[i]) if i < n else labels.row(stage.row_ids[i - n]) for i in places]
+        small, large = (f"{bounds[each] * scales[i]:.3g}" for each, i in zip(ends[1:], places))
+        text = f"`{named[1].name}` has a bound of {large}, and `{named[0].name}` one of {small}"
+        found.append((ends[0], (named[1].span, text)))
+    return found
+
+
+def _ends(numbers: Array) -> tuple[float, int, int] | None:
+    """The ratio of the largest size to the smallest, and the places of the smallest and largest; None if not wide."""
+    places = np.flatnonzero(np.isfinite(numbers) & (numbers != 0))
+    if not len(places):
+        return None
+    sizes = np.abs(numbers[places])
+    ratio = float(sizes.max() / sizes.min())
+    return (ratio, int(places[sizes.argmin()]), int(places[sizes.argmax()])) if ratio >= _WIDE else None
