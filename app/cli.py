@@ -32,6 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         status: int = options.execute(options) or 0
+        sys.stdout.flush()
         return status
     except StochcError as error:
         return _fail(error, options)
@@ -40,10 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except RecursionError:
         return _fail(StochcError("definitions are nested too deeply", "shorten the longest chain of them"), options)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _silence_output()
         return 0
     except OSError as error:
-        return _fail(StochcError(f"{error.filename or 'a file'}: {error.strerror or error}"), options)
+        return _fail(StochcError(f"{error.filename or 'the output'}: {error.strerror or error}"), options)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -66,10 +67,21 @@ def _parser() -> argparse.ArgumentParser:
 
 def _fail(error: StochcError, options: argparse.Namespace) -> int:
     print(f"error: {error}", file=sys.stderr)
-    if getattr(options, "json", False):
-        every = [_details(each) for each in (error, *getattr(error, "others", ()))]
-        print(json.dumps({"status": _STATUS.get(type(error).__name__, "error"), "error": every[0], "errors": every}))
+    try:
+        if getattr(options, "json", False):
+            every = [_details(each) for each in (error, *getattr(error, "others", ()))]
+            print(
+                json.dumps({"status": _STATUS.get(type(error).__name__, "error"), "error": every[0], "errors": every})
+            )
+        sys.stdout.flush()
+    except OSError:  # standard output is what failed
+        _silence_output()
     return error.exit_status
+
+
+def _silence_output() -> None:
+    """Python flushes standard output once more as it exits, and would complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _details(error: StochcError) -> dict[str, Any]:

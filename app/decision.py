@@ -91,7 +91,7 @@ class Decider:
             action = self.controller.act(t, incoming, seen, problem.data(t, seen))
         x = (action.x[0] * names.stage.column_scale + 0.0).tolist()
         values = {name: x[at[0]] if len(at) == 1 else [x[i] for i in at] for name, at in names.decisions.items()}
-        slopes = () if action.slopes is None else action.slopes[0].tolist()
+        slopes = () if action.slopes is None or np.isnan(action.slopes).any() else action.slopes[0].tolist()
         worth = {each.name: -slope * self._money / each.scale + 0.0 for each, slope in zip(names.states, slopes)}
         after = {name: x[i] for name, i in zip(names.outgoing, names.stage.outgoing.tolist())}
         bids = partial(self._bids, t, incoming, seen)

@@ -82,6 +82,8 @@ class Environment(gymnasium.Env):  # type: ignore[misc]
             raise StochcError("no episode is under way", "call `reset` first")
         reward, info = self._advance(self._request(self._t, action))
         reward, self._owed, over = reward + self._owed, 0.0, self._t > problem.horizon
+        if over and problem.cycle is not None:
+            return self._observe_next_round(problem.cycle), reward, False, True, info
         observation = np.zeros(len(self.observation_names), np.float32) if over else self._observe(self._situation())
         return observation, reward, over, False, info
 
@@ -99,6 +101,11 @@ class Environment(gymnasium.Env):  # type: ignore[misc]
         x, feasible = action.x[0] * stage.column_scale, not len(action.suspect)
         decisions = {name: float(x[at[0]]) if len(at) == 1 else x[at].tolist() for name, at in names.decisions.items()}
         return reward - (0.0 if feasible else self._penalty), {"decisions": decisions, "feasible": feasible}
+
+    def _observe_next_round(self, t: int) -> Array:
+        """A cyclic horizon goes on, so its episode is only cut short, and a learner needs to see what would follow."""
+        path = self._problem.process.sample_after(self._path, np.random.default_rng(self.np_random.integers(2**63)))
+        return self._observe(situation(self._names, t, self._state[0], path[0, :t]))
 
     def _situation(self) -> Situation:
         return situation(self._names, self._t, self._state[0], self._path[0, : self._t])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import uuid
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from pathlib import Path
 from stochc.tables.errors import StochcError
 
 MARKER = ".stochc"
+RUN_RECORD = "run.json"
+_OUTDATED = ".outdated"
 
 
 def check_folder(folder: str | os.PathLike[str]) -> Path:
@@ -33,6 +36,22 @@ def claim_folder(folder: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise StochcError(f"cannot write to {path}: {error.strerror}", "choose another folder") from None
     return path
+
+
+def mark_results_outdated(folder: Path) -> None:
+    """Rename the results of the policy that has just been replaced, in case the new one's are never written."""
+    try:
+        record = json.loads((folder / RUN_RECORD).read_text(encoding="utf-8"))
+        names = [*record["files"], RUN_RECORD] if record["command"] == "run" else []
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    for path in (path for path in folder.iterdir() if path.name in names):
+        path.replace(path.with_name(path.name + _OUTDATED))
+
+
+def remove_outdated_results(folder: Path) -> None:
+    for path in folder.glob(f"*{_OUTDATED}"):
+        path.unlink()
 
 
 @contextmanager

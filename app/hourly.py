@@ -27,7 +27,7 @@ from stochc.dsl.signals import Array
 from stochc.dsl.values import Choice, Number, Record, Value
 from stochc.model import Model
 from stochc.policies.explain import Failure
-from stochc.stdlib import LIBRARY
+from stochc.stored import LIBRARY
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from stochc.compiler.labels import Trace
 
 _QUANTILES = (5, 25, 50, 75, 95)
+_MONEY = {"price": "own stage", "value": "next stage"}  # whose money a figure is in
 # An asset is known by a decision that it has. Then: what to call a figure, its trace's name and kind, and whether it
 # is one for each stage.
 _FIGURES = {
@@ -46,4 +47,4 @@ def _parts(traces: Sequence[Trace], periods: int) -> Iterator[pd.DataFrame]:
                 columns |= {
                     f"q{q:02}": row + 0.0 for q, row in zip(_QUANTILES, np.percentile(values, _QUANTILES, axis=0))
                 }
-                yield pd.DataFrame(columns | {"unit": trace.unit})
+                yield pd.DataFrame(columns | {"unit": trace.unit, "money": _MONEY.get(kind, "")})

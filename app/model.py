@@ -25,7 +25,7 @@ from stochc.dsl.settings import Settings
 from stochc.policies import base
 from stochc.policies.base import Progress, Run
 from stochc.policy import Policy, checked_run
-from stochc.stdlib import LIBRARY
+from stochc.stored import LIBRARY
 from stochc.tables.errors import StochcError, suggest
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stochc import archive, tabular
+from stochc.folders import RUN_RECORD, claim_folder, remove_outdated_results, replacing
 from stochc.folders import check_folder as check_folder
-from stochc.folders import claim_folder, replacing
 from stochc.provenance import run_record
 from stochc.records import to_json
 from stochc.tables.deferred import pd
@@ -157,12 +157,14 @@ def _write(
     names = {name: name + (".csv" if name == "proxies" else suffix) for name in tables}  # users edit the proxies
     run["files"] = [*names.values(), *records, REPORT]
     with ExitStack() as drafts:
-        for name, record in {"run.json": run, **records}.items():
+        for name, record in {RUN_RECORD: run, **records}.items():
             text = to_json(record, indent=2)
             drafts.enter_context(replacing(folder / name)).write_text(text + "\n", encoding="utf-8")
         for name, parts in tables.items():
             write = tabular.write_csv if names[name].endswith(".csv") else tabular.write_parquet
             write(drafts.enter_context(replacing(folder / names[name])), parts)
+    if command == "run":
+        remove_outdated_results(folder)
     earlier = {name + each for name in (*outdated, *tables) for each in (".csv", ".parquet")}
     for name in (*earlier.difference(run["files"]), REPORT):
         (folder / name).unlink(missing_ok=True)

@@ -110,7 +110,7 @@ class Policy:
         began = clock()
         record = record and whole("record", record, 0)
         simulation = simulate(self._inner, whole("count", count, 1), run, record, halve=True)
-        return Results(simulation, self._inner.problem.labels, clock() - began)
+        return Results(simulation, self._inner.problem.labels, clock() - began, policy=self._inner)
 
     def decide(
         self,

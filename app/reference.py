@@ -61,7 +61,7 @@ class Module:
 
 
 def library() -> list[Module]:
-    from stochc.stdlib import LIBRARY
+    from stochc.stored import LIBRARY
 
     return [read_module(path, library=True) for path in sorted(LIBRARY.folder.glob("*.stoch"))]
 

@@ -9,7 +9,7 @@ from stochc.dsl.elaborator import Stored, elaborate
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions.quantiles import reads_processes
 from stochc.model import Model
-from stochc.stdlib import LIBRARY
+from stochc.stored import LIBRARY
 
 
 def restated(loaded: Model, fitted: ir.Model) -> Model:

@@ -20,15 +20,13 @@ import numpy as np
 from stochc import __version__
 from stochc.archive import Archive, damaged, ragged, unragged
 from stochc.compiler.problem import Multistage
-from stochc.dsl.elaborator import Stored, elaborate
-from stochc.dsl.errors import Source
 from stochc.dsl.signals import Array
-from stochc.folders import claim_folder
+from stochc.folders import claim_folder, mark_results_outdated
 from stochc.model import Model
 from stochc.policies.base import Run
 from stochc.policy import Policy
-from stochc.stdlib import LIBRARY
 from stochc.stdlib.processes.base import Process, Step
+from stochc.stored import state_units, stored_model
 from stochc.tables import snapshot
 from stochc.tables.errors import StochcError
 
@@ -79,6 +77,7 @@ def save_policy(policy: Policy, folder: Folder) -> None:
     if inner.kind == "sddp":
         _put_training(inner, archive)
     archive.write(claim_folder(folder))
+    mark_results_outdated(Path(folder))
 
 
 def load_policy(folder: Folder) -> Policy:
@@ -119,12 +118,7 @@ def train_with_checkpoints(policy: Policy, run: Run, checkpoint: Folder | None, 
 def _restore(archive: Archive, folder: Path) -> Policy:
     manifest = archive.manifest
     try:
-        sources = [Source(each["name"], each["text"], Path(each["folder"])) for each in manifest["sources"]]
-        tables = {
-            key: snapshot.unpack(h, archive.get(f"tables/{n}")) for n, (key, h) in enumerate(manifest["tables"].items())
-        }
-        stored = Stored({source.name: source for source in sources}, tables)
-        source = elaborate(stored.sources[manifest["model"]], LIBRARY, manifest["params"], stored=stored)
+        source = stored_model(archive)
         source.uncertainties = [
             replace(u, process=_as_fitted(u.process, u.origin.name, archive)) for u in source.uncertainties
         ]
@@ -189,8 +183,10 @@ def _put_training(inner: Any, archive: Archive) -> None:
         archive.put("audited/states", ragged(tables))
         archive.put("audited/moves", ragged([each.moves for each in inner.audited]))
     archive.put("counts", ragged([future.cuts.counts[None] for future in inner.engine.futures]))
+    labels = inner.problem.labels
     archive.manifest["training"] = {
-        "states": names, "status": inner.status, "reason": inner.reason, "iterations": inner.iterations,
+        "states": names, "units": state_units(labels.grid.model, names), "money": labels.money,
+        "status": inner.status, "reason": inner.reason, "iterations": inner.iterations,
         "objective": inner.objective, "facts": inner.facts,
         "log": [asdict(step) for step in inner.log if np.isfinite(step.bound)],
     }  # fmt: skip

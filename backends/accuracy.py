@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochc.backends.solution import FAILED, INFEASIBLE, OPTIMAL, Solution
-from stochc.compiler.extremes import RELAXATIONS, without_noise
+from stochc.compiler.extremes import FAR, RELAXATIONS, is_extreme, without_noise
 from stochc.compiler.problem import Program
 from stochc.dsl.signals import Array
 
@@ -22,6 +22,7 @@ USABLE = 1e-3  # an answer with a larger error is a failure
 _AIM = 1e-7  # an error above this is worth another solve
 _STEP = 2.0**10
 _TRIES = 5
+_HUGE = 2.0**26  # rounding in a number of this size reaches the solvers' tolerances
 
 Solve = Callable[[Program], Solution]
 
@@ -81,10 +82,15 @@ def solve_accurately(solve: Solve, program: Program, aim: float = _AIM, in_large
     return best if best.error <= max(USABLE, aim) else replace(best, status=FAILED)
 
 
+def _forcing(program: Program) -> float:
+    """The size of the largest bound that zero does not meet."""
+    _, lower, upper, row_lower, row_upper, *_ = program.split()
+    return float(np.concatenate([lower, -upper, row_lower, -row_upper]).max(initial=0.0))
+
+
 def _largest(program: Program) -> tuple[float, float]:
     """Units in which neither the bounds that zero does not meet nor the costs are large."""
-    cost, lower, upper, row_lower, row_upper, *_ = program.split()
-    forcing = np.concatenate([lower, -upper, row_lower, -row_upper]).max(initial=0.0)
+    forcing, cost = _forcing(program), program.data[: program.columns]
     size, price = (
         2.0 ** np.ceil(np.log2(max(each / _STEP**2, 1.0))) for each in (forcing, np.abs(cost).max(initial=0))
     )
@@ -94,7 +100,7 @@ def _largest(program: Program) -> tuple[float, float]:
 def _solve_in_units(solve: Solve, program: Program, size: float, money: float) -> Solution:
     """Solve with rows and continuous columns counted in units of `size`, and the objective in units of `money`."""
     if size == money == 1.0:
-        return _solve_without_extremes(solve, program)
+        return _solve_near_origin(solve, program)
     columns, scaled = np.where(program.integer, 1.0, size), program.copy()
     factors = (
         columns / money,
@@ -107,7 +113,7 @@ def _solve_in_units(solve: Solve, program: Program, size: float, money: float) -
     )
     for part, factor in zip(scaled.split(), factors):
         part *= factor
-    found = _solve_without_extremes(solve, scaled)
+    found = _solve_near_origin(solve, scaled)
     return replace(
         found,
         value=found.value * money,
@@ -117,10 +123,31 @@ def _solve_in_units(solve: Solve, program: Program, size: float, money: float) -
     )
 
 
+def _solve_near_origin(solve: Solve, program: Program) -> Solution:
+    """Count a column that must be huge, such as a stock of 1e12, from a feasible value and not from zero."""
+    if _forcing(program) <= _HUGE:
+        return _solve_without_extremes(solve, program)
+    from stochc.backends.highs import Highs
+
+    aimless, moved = program.relaxed().copy(), program.copy()
+    aimless.data[: program.columns] = 0.0
+    feasible = _solve_without_extremes(Highs().solve, aimless).x
+    if feasible is None:
+        return _solve_without_extremes(solve, program)
+    origin = np.where((np.abs(feasible) > FAR) & ~program.integer, feasible, 0.0)
+    cost, lower, upper, row_lower, row_upper, entries, offset = moved.split()
+    activity = np.bincount(program.row_of, entries * origin[program.column_of], program.rows)
+    for part, shift in ((lower, origin), (upper, origin), (row_lower, activity), (row_upper, activity)):
+        part -= shift
+    offset += cost @ origin
+    found = _solve_without_extremes(solve, moved)
+    return replace(found, x=None if found.x is None else found.x + origin)
+
+
 def _solve_without_extremes(solve: Solve, program: Program) -> Solution:
     cost, lower, upper, *_, offset = program.split()
     tried = None
-    for relaxation in RELAXATIONS:
+    for relaxation in RELAXATIONS if is_extreme(program) else RELAXATIONS[-1:]:
         data = relaxation.apply(program, program.data)
         if tried is not None and np.array_equal(data, tried):
             continue

@@ -13,7 +13,7 @@ from itertools import count
 
 import numpy as np
 
-from stochc.compiler.extremes import EXTREME
+from stochc.compiler.extremes import FAR
 from stochc.compiler.problem import Multistage, Stage
 from stochc.compiler.readout import ModelLabels
 from stochc.dsl.signals import Array
@@ -53,10 +53,8 @@ def derive_limits(problem: Multistage, outcomes: Sequence[Array]) -> list[Limits
     for stage, cheapest in zip(problem.stages[:0:-1], least[:0:-1]):
         floors.append(cheapest + stage.discount * floors[-1])
     if problem.stages[0].extreme and problem.cycle is None:  # a box or floor that rests on far bounds is no guide
-        boxes = [
-            (np.where(low < -EXTREME, -np.inf, low), np.where(high > EXTREME, np.inf, high)) for low, high in boxes
-        ]
-        floors = [floor if floor > -EXTREME * len(floors) else -np.inf for floor in floors]
+        boxes = [(np.where(low < -FAR, -np.inf, low), np.where(high > FAR, np.inf, high)) for low, high in boxes]
+        floors = [floor if floor > -FAR * len(floors) else -np.inf for floor in floors]
     return [Limits(*box, floor if abs(floor) < _USELESS else -np.inf) for box, floor in zip(boxes, floors[::-1])]
 
 

@@ -15,7 +15,8 @@ import numpy as np
 from stochc.compiler.problem import Program, Stage
 from stochc.dsl.signals import Array
 
-EXTREME = 2.0**20  # in a scaled problem, where a typical cost is 1 and a typical bound 16
+# Sizes in a scaled problem, where a typical cost is 1 and a typical bound 16.
+FAR, DEAR = 2.0**20, 2.0**15  # a problem with a larger bound or cost is extreme
 NEGLIGIBLE = 1e-8  # a penalised column below this is zero, to the solvers' tolerance
 _LOOSE = 1e3  # a big-M coefficient is tightened if it is so many times larger than it need be
 
@@ -72,7 +73,12 @@ class Relaxation:
         return np.ascontiguousarray(self.apply(stage.program, stage.all_data(data))[:, stage.varying])
 
 
-RELAXATIONS = (Relaxation(EXTREME, 2.0**17), Relaxation(2.0**30, 2.0**27), Relaxation(np.inf, np.inf))
+RELAXATIONS = (
+    Relaxation(FAR, 2.0**11),
+    Relaxation(FAR, 2.0**19),
+    Relaxation(2.0**30, 2.0**27),
+    Relaxation(np.inf, np.inf),
+)
 """To be tried in this order. The last changes nothing."""
 
 
@@ -84,6 +90,12 @@ class _Relaxed:
     def __call__(self, noise: Array) -> Array:
         realise: Callable[[Array], Array] = self.stage.realise
         return self.relaxation.of_outcomes(self.stage, realise(noise))
+
+
+def is_extreme(program: Program) -> bool:
+    sizes = np.abs(program.data[: program.starts["entries"]])
+    bounds = sizes[program.columns :]
+    return bool((sizes[: program.columns] > DEAR).any() or (bounds[bounds < np.inf] > FAR).any())
 
 
 def without_noise(program: Program, data: Array, x: Array) -> Array:
@@ -104,22 +116,23 @@ def tighten_big_m(stage: Stage) -> Stage:
     _, lower, upper, row_lower, row_upper, entries, _ = program.split(known)
     lower[: stage.incoming], upper[: stage.incoming] = -np.inf, np.inf
     binary = program.integer & (lower == 0) & (upper == 1)
-    starts = np.searchsorted(program.row_of, np.arange(program.rows + 1))
-    suspects = binary[program.column_of] & (np.abs(entries) > _LOOSE)
-    for entry in np.flatnonzero(suspects).tolist():
-        row = program.row_of[entry]
-        if np.isinf(row_lower[row]) == np.isinf(row_upper[row]):
-            continue
-        sign, sides = (1.0, row_upper) if np.isinf(row_lower[row]) else (-1.0, row_lower)  # the row as `<=`
-        others = np.setdiff1d(np.arange(starts[row], starts[row + 1]), [entry, *np.flatnonzero(entries == 0)])
-        factors, columns = sign * entries[others], program.column_of[others]
-        most = factors @ np.where(factors > 0, upper[columns], lower[columns])
-        big, side = sign * entries[entry], sign * sides[row]
-        tight_side = side - max(big, 0.0)  # what the others may add up to while the row is switched on
-        needed = most - tight_side
-        if 0 < _LOOSE * needed < abs(big):
-            entries[entry] = sign * np.copysign(2 * needed, big)
-            sides[row] = sign * (tight_side + 2 * needed * (big > 0))
+    row, column = program.row_of, program.column_of
+    sign = np.select([np.isinf(row_lower) & ~np.isinf(row_upper), np.isinf(row_upper)], [1.0, -1.0], np.nan)
+    factors, sides = sign[row] * entries, sign * np.where(sign > 0, row_upper, row_lower)  # each row as `<=`
+    sizes = np.where(binary[column], np.abs(factors), 0.0)
+    order = np.lexsort((np.nan_to_num(sizes), row))
+    big = order[np.append(np.diff(row[order]) != 0, True)[: len(order)]]  # each row's largest factor on a binary
+    with np.errstate(invalid="ignore"):
+        most = np.where(factors == 0, 0.0, factors * np.where(factors > 0, upper[column], lower[column]))
+        most[big] = 0.0
+        tight_sides = sides[row[big]] - np.maximum(factors[big], 0.0)  # for the rest, while the row is switched on
+        needed = np.bincount(row, most, program.rows)[row[big]] - tight_sides
+    loose = (needed > 0) & (_LOOSE * needed < sizes[big])
+    big, needed, changed = big[loose], 2 * needed[loose], row[big[loose]]
+    new_sides = sign[changed] * (tight_sides[loose] + needed * (factors[big] > 0))
+    entries[big] = sign[changed] * np.copysign(needed, factors[big])
+    row_upper[changed] = np.where(sign[changed] > 0, new_sides, np.inf)
+    row_lower[changed] = np.where(sign[changed] > 0, -np.inf, new_sides)
     known[: program.starts["row_lower"]] = np.nan
     program.data[:] = np.where(np.isnan(known), program.data, known)
     return replace(stage, program=program)

@@ -74,12 +74,23 @@ class Labels:
         for name, values in zip(self._columns, solved.x):
             yield Trace(name, "decision", "", values[:, None])
 
+    def prices(self, solved: Solved) -> Iterator[Trace]:
+        """The traces of the kinds "price" and "value", from the duals."""
+        return iter(())
+
+    def balances(self, ids: Array) -> Array:
+        """Which of these rows are bookkeeping: equations that carry a variable from one period to the next."""
+        return np.zeros(len(ids), bool)
+
     def breakdown(self, solved: Solved) -> dict[str, Array]:
         """What each named cost or revenue adds to the objective on each path."""
         return {}
 
-    def describe(self, noise: Array) -> list[str]:
-        """One stage's noise, as `name = value` for each member."""
+    def describe(self, noise: Array, on_lattice: bool = False) -> list[str]:
+        """One stage's noise, as `name = value` for each member.
+
+        An outcome `on_lattice` holds only the shocks of a process with lag states, so those are given.
+        """
         return []
 
     def reach(self, stage: Stage) -> int:

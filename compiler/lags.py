@@ -49,7 +49,8 @@ class _Rewriter:
         self.model, self.owner, self.timeline = model, owner, model.timeline
         self.process: Linear = owner.process
         self.recursion, self.inner = self.process.recursion, self.process.inner
-        self.per_stage = self.inner < self.timeline.periods
+        # `prev` wraps round inside a day or a load block, even where that is the stage's only period.
+        self.per_stage = self.inner < self.timeline.periods or self.timeline.day_of is not None
         self.variables, self.rows = list(model.variables), list[ir.Constraint]()
         self.values = [Ref(len(self.variables) + n) for n in range(self.recursion.series)]
         self._reads: dict[Random, bool] = {}

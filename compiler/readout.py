@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from stochc.dsl import ir, signals
 from stochc.dsl.affine import Affine, Atom, Ref
 from stochc.dsl.signals import Array, Signal
 from stochc.dsl.units import PLAIN, parse_unit
+from stochc.stdlib.processes.linear import Lagged
 
 
 class ModelLabels(Labels):
@@ -53,11 +55,27 @@ class ModelLabels(Labels):
             origin.name, period if self.timeline.size > 1 or period != 1 else None, str(origin.unit), origin.span
         )
 
-    def describe(self, noise: Array) -> list[str]:
-        members = ((each, member) for each in self.model.uncertainties for member in each.process.members)
-        return [
-            f"{m.name(each.origin.name)} = {noise[each.offset + m.position]:.6g}" for each, m in members if not m.texts
-        ]
+    def describe(self, noise: Array, on_lattice: bool = False) -> list[str]:
+        said = []
+        for each in self.model.uncertainties:
+            shocks = each.process.inner.public if on_lattice and isinstance(each.process, Lagged) else 0
+            for member in (member for member in each.process.members if not member.texts):
+                name, value = member.name(each.origin.name), noise[each.offset + shocks + member.position]
+                said.append(f"{'the shock to ' * bool(shocks)}{name} = {value:.6g}")
+        return said
+
+    def balances(self, ids: Array) -> Array:
+        return np.asarray(self._is_balance[np.maximum(self.row_source[ids], -1)])
+
+    @cached_property
+    def _is_balance(self) -> Array:
+        """For each constraint, and last for the rows that have none."""
+
+        def carries(row: ir.Constraint) -> bool:
+            refs = {atom for atom in row.body.atoms() if isinstance(atom, Ref)}
+            return row.sense == "==" and any(ref.lag and Ref(ref.variable) in refs for ref in refs)
+
+        return np.array([*map(carries, self.grid.model.constraints), False])
 
     def reach(self, stage: Stage) -> int:
         last = 0
@@ -93,6 +111,9 @@ class ModelLabels(Labels):
                 if not member.texts:
                     values = reader.affine(Affine({}, member.signal(each.offset, self.timeline)))
                     yield Trace(member.name(each.origin.name), "process", str(member.unit), values)
+
+    def prices(self, solved: Solved) -> Iterator[Trace]:
+        model, reader = self.model, _Reader(self, solved)
         if solved.worth is not None:
             for number, variable in enumerate(model.variables):
                 values = reader.atom(Ref(number), solved.worth)

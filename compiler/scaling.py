@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochc.compiler.extremes import EXTREME, tighten_big_m
+from stochc.compiler.extremes import DEAR, FAR, tighten_big_m
 from stochc.compiler.problem import Multistage, Program, Rescaled, Stage
 from stochc.compiler.window import Window
 from stochc.dsl.signals import Array
@@ -29,7 +29,7 @@ _PROBE_COLUMNS = 2_000
 # From here on, sizes are binary logarithms.
 _GAP = 9  # between two clusters of sizes
 _ROUNDING = 50  # a size so far below the others is what rounding has left of a zero
-_SAFE_BOUNDS, _SAFE_COSTS = (-6, 24), (-10, 17)  # scaled sizes that call for no probe
+_SAFE_BOUNDS, _SAFE_COSTS = (-6, 24), (-10, 15)  # scaled sizes that call for no probe
 
 
 def scale(problem: Multistage, probe: Probe | None = None) -> Multistage:
@@ -90,7 +90,7 @@ class _Sizes:
         """The problem under these scales, up to the stage `last`."""
         problem, scales, money = self.problem, 2.0 ** np.round(self.log_scales(shifts)), 2.0 ** round(log_money)
         bounds = self.bounds - shifts[self.bound_block] + np.log2(_TYPICAL_BOUND)
-        extreme = bool((np.append(bounds, self.costs(shifts) - log_money) > np.log2(EXTREME)).any())
+        extreme = bool((bounds > np.log2(FAR)).any() or (self.costs(shifts) - log_money > np.log2(DEAR)).any())
         stages = [
             replace(_apply(stage, scales[columns], scales[rows], money), extreme=extreme)
             for stage, columns, rows in zip(problem.stages[: last and last + 1], self.columns, self.rows)
@@ -160,7 +160,7 @@ def _activity(sizes: _Sizes, shifts: Array, probe: Probe) -> _Activity | None:
     widths = np.cumsum([stage.program.columns for stage in sizes.problem.stages])
     last = int(np.clip(np.searchsorted(widths, _PROBE_COLUMNS), min(1, len(widths) - 1), len(widths) - 1))
     problem = sizes.scaled(shifts, _lowest_cost(sizes.costs(shifts)), last)
-    window = Window(problem, 0, last)
+    window = Window(replace(problem, cycle=None), 0, last)
     program = window.stage.instance(problem.initial, window.data(sizes.paths[:1])[0]).relaxed()
     if (optimum := probe(program)) is None:
         return None

@@ -6,6 +6,7 @@ written as Rockafellar and Uryasev did: the least of e + E[max(V - e, 0)] / shar
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +24,8 @@ MAX_SIZE = 20_000_000  # columns and nonzeros together
 class Tree:
     """`program`'s optimum times `unit` is the problem's. `expected` is the plain expected cost, on the same scale.
 
-    Level t's node i has the lattice outcome `outcomes[t][i]`, which follows its parent with `chances[t][i]`.
+    Level t's node i has the lattice outcome `outcomes[t][i]`, which follows its parent with `chances[t][i]`. Under
+    risk, row `value_rows[t][i]` defines its value.
     """
 
     program: Program
@@ -33,6 +35,7 @@ class Tree:
     assembly: Assembly
     outcomes: list[Array]
     chances: list[Array]
+    value_rows: Sequence[Array] = ()
 
     @cached_property
     def stage(self) -> Stage:
@@ -63,9 +66,10 @@ def build_tree(problem: Multistage, nonlinear: bool = False) -> Tree:
     program = whole.program
     expected, lower, upper, *_ = program.split()
     lower[: len(problem.initial)] = upper[: len(problem.initial)] = problem.initial
+    value_rows: list[Array] = []
     if not all(risk.neutral for risk in problem.risk):
-        program = _with_risk(problem, levels, whole, chances, boost)
-    return Tree(program, expected, 1 / boost, levels, whole, outcomes, chances)
+        program, value_rows = _with_risk(problem, levels, whole, chances, boost)
+    return Tree(program, expected, 1 / boost, levels, whole, outcomes, chances, value_rows)
 
 
 def _check_size(problem: Multistage) -> None:
@@ -110,12 +114,13 @@ class _Extension:
 
 def _with_risk(
     problem: Multistage, levels: list[Level], whole: Assembly, chances: list[Array], boost: float
-) -> Program:
-    extra = _Extension(whole.program)
+) -> tuple[Program, list[Array]]:
+    extra, value_rows = _Extension(whole.program), []
     values = [extra.columns(len(level.parent)) for level in levels]
     for t, level in enumerate(levels):
         cost, *_, offset = level.stage.program.split(level.stage.all_data(level.data))
         rows = extra.rows(offset[:, 0], offset[:, 0])
+        value_rows.append(rows)
         extra.put(rows, values[t], 1.0)
         extra.put(rows[:, None], whole.columns[t], -cost)
         if t == problem.horizon:
@@ -139,4 +144,4 @@ def _with_risk(
     )
     program.data[: program.columns] = program.data[-1] = 0.0
     program.data[values[0]] = boost
-    return program
+    return program, value_rows

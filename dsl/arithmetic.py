@@ -34,8 +34,13 @@ class UnitClash(ModelError):
 
 def scale(number: Number, factor: Signal, unit: Unit) -> Number:
     if isinstance(number.amount, Affine):
-        return from_affine(number.amount.times(factor), unit)
-    return Number(signals.multiply(number.amount, factor), unit)
+        return _made_of(from_affine(number.amount.times(factor), unit), [number])
+    return Number(signals.multiply(number.amount, factor), unit, totalled=number.totalled)
+
+
+def _made_of(result: Number, parts: Sequence[Number]) -> Number:
+    result.totalled = any(part.totalled for part in parts)
+    return result
 
 
 def convert(number: Number, unit: Unit, span: Span, what: str = "this") -> Number:
@@ -77,8 +82,8 @@ def add(numbers: Sequence[Number], span: Span) -> Number:
     aligned, unit = align(numbers, span, "add {1} to {0}")
     known = [number.amount for number in aligned if not isinstance(number.amount, Affine)]
     if len(known) == len(aligned):
-        return Number(signals.add(known), unit)
-    return from_affine(affine.add(number.affine for number in aligned), unit)
+        return _made_of(Number(signals.add(known), unit), numbers)
+    return _made_of(from_affine(affine.add(number.affine for number in aligned), unit), numbers)
 
 
 def negate(number: Number) -> Number:
@@ -90,9 +95,9 @@ def multiply(left: Number, right: Number, span: Span) -> Number:
         return Number(0.0)
     unit = left.unit * right.unit
     if not isinstance(right.amount, Affine):
-        return _tidy(scale(left, right.amount, unit))
+        return _tidy(_made_of(scale(left, right.amount, unit), (left, right)))
     if not isinstance(left.amount, Affine):
-        return _tidy(scale(right, left.amount, unit))
+        return _tidy(_made_of(scale(right, left.amount, unit), (left, right)))
     return _tidy(call("*", [left, right], unit, span))
 
 
@@ -103,7 +108,7 @@ def divide(left: Number, right: Number, span: Span) -> Number:
         return Number(signals.apply("/", left.affine.constant, right.amount))
     unit = left.unit * right.unit**-1
     if isinstance(left.amount, Affine) and not isinstance(right.amount, Affine):
-        return _tidy(scale(left, signals.apply("/", 1.0, right.amount), unit))
+        return _tidy(_made_of(scale(left, signals.apply("/", 1.0, right.amount), unit), (left, right)))
     return _tidy(call("/", [left, right], unit, span))
 
 
@@ -118,11 +123,11 @@ def call(op: str, args: Sequence[Number], unit: Unit, span: Span) -> Number:
     """One of `signals.OPERATIONS`: worked out now, or kept as an atom if it involves decisions."""
     known = [arg.amount for arg in args if not isinstance(arg.amount, Affine)]
     if len(known) < len(args):
-        return Number(affine.of(Applied(op, tuple(arg.affine for arg in args), span)), unit)
+        return _made_of(Number(affine.of(Applied(op, tuple(arg.affine for arg in args), span)), unit), args)
     result = signals.apply(op, *known)
     if isinstance(result, float) and np.isnan(result):
         raise ModelError("this has no numeric value", span, "look for a root or logarithm of a negative number")
-    return Number(result, unit)
+    return _made_of(Number(result, unit), args)
 
 
 def known(number: Number, span: Span, what: str) -> Signal:
@@ -140,21 +145,22 @@ def compare(op: str, left: Number, right: Number, span: Span) -> Number:
     a, b = known(left, span, "a comparison"), known(right, span, "a comparison")
     if isinstance(a, float) and isinstance(b, float):
         return Number(float(COMPARISONS[op](a, b)), truth=True)
-    return Number(signals.apply(op, a, b), truth=True)
+    return _made_of(Number(signals.apply(op, a, b), truth=True), (left, right))
 
 
 def select(position: Signal, options: Sequence[Number], span: Span) -> Number:
     aligned, unit = align(options, span, "choose between {0} and {1}")
     chosen = from_affine(affine.select(position, [number.affine for number in aligned]), unit)
     chosen.truth = all(option.truth for option in options)
-    return chosen
+    return _made_of(chosen, options)
 
 
 def _rounded(number: Number) -> Number:
     """Without the last bits that a conversion disturbs, so that 5 min equals 1 h / 12."""
     if isinstance(number.amount, float | np.ndarray):
         fraction, exponent = np.frexp(number.amount)
-        return Number(signals.apply("+", np.ldexp(np.round(fraction * 2.0**44) / 2.0**44, exponent)), number.unit)
+        amount = signals.apply("+", np.ldexp(np.round(fraction * 2.0**44) / 2.0**44, exponent))
+        return Number(amount, number.unit, totalled=number.totalled)
     return number
 
 

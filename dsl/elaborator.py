@@ -32,10 +32,14 @@ MAX_INSTANCES = 200_000
 
 @dataclass(frozen=True)
 class Library:
-    """The folder of `.stoch` modules, and a function that builds the process of a given kind."""
+    """What a model can call on: the folder of `.stoch` modules, the kinds of process, and saved policies.
+
+    `read_cuts(folder, stage)` gives the `SavedCuts` of the policy in a folder.
+    """
 
     folder: Path
     make_process: Callable[[ast.Name, Settings], Any]
+    read_cuts: Callable[[Path, int], Any] | None = None
 
 
 @dataclass(frozen=True)

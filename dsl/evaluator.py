@@ -10,6 +10,7 @@ import numpy as np
 
 from stochc.dsl import arithmetic, functions, lookup, signals
 from stochc.dsl import syntax as ast
+from stochc.dsl.affine import Affine, Atom
 from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.ir import Model
 from stochc.dsl.limits import MAX_ITEMS, MAX_NUMBER, Budget
@@ -38,6 +39,7 @@ _MOST_MEASURES = 1_000
 
 class Context(Protocol):
     model: Model
+    library: Any
 
     def lookup(self, name: ast.Name, env: Env) -> Value: ...
     def member(self, scope: Scope, name: ast.Name) -> Value: ...
@@ -47,6 +49,7 @@ class Context(Protocol):
 class Evaluator:
     def __init__(self, context: Context) -> None:
         self.context, self.budget = context, Budget()
+        self.implied_units: dict[Atom, Unit] = {}  # of plain variables whose unit is known, which `as` must respect
         self._rules: dict[type, Any] = {
             ast.Name: context.lookup, ast.Literal: self._literal, ast.WithUnit: self._with_unit,
             ast.Unary: self._unary, ast.Binary: self._binary, ast.Group: self._group,
@@ -115,7 +118,9 @@ class Evaluator:
             return Record({k: v if isinstance(v, str) else self.in_unit(v, unit, span) for k, v in fields}, value.place)
         number = self.as_number(value, span)
         if what is None and number.unit is PLAIN:
-            return Number(number.amount, unit)
+            terms = number.amount.terms if isinstance(number.amount, Affine) else {}
+            known = next((self.implied_units[atom] for atom in terms if atom in self.implied_units), unit)
+            return arithmetic.convert(Number(number.amount, known, totalled=number.totalled), unit, span)
         return arithmetic.convert(number, unit, span, what or "this")
 
     def loop(self, loops: ast.Loops | None, env: Env) -> Iterator[tuple[Env, tuple[int, ...], Signal]]:

@@ -24,11 +24,12 @@ Value: TypeAlias = Any
 
 @dataclass(slots=True, eq=False)
 class Number:
-    """An amount in a unit. A `truth` is 1 or 0."""
+    """An amount in a unit. A `truth` is 1 or 0. It is `totalled` if a stage's `total` went into it."""
 
     amount: Signal | Affine
     unit: Unit = PLAIN
     truth: bool = False
+    totalled: bool = False
 
     @property
     def affine(self) -> Affine:

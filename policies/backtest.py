@@ -183,7 +183,7 @@ class _Tests:
                     else:
                         result = simulate(policy, paths, run, len(paths))
                     broken = [replace(each, path=int(numbers[each.path])) for each in result.violations]
-                    own.append(replace(result, violations=broken))
+                    own.append(replace(result.priced(policy, complete=False), violations=broken))
                     done += len(numbers)
         return {name: join(own) for name, own in results.items()}
 

@@ -17,6 +17,7 @@ from stochc.backends.base import Backend
 from stochc.compiler.problem import Multistage
 from stochc.dsl.signals import Array
 from stochc.policies.options import Options
+from stochc.policies.prices import Record, fill_in
 
 Progress = Callable[[str, int, int | None, str], None]
 """Called with the task, the steps done, the steps in all (if known), and a remark."""
@@ -89,6 +90,11 @@ class Policy(ABC):
 
     @abstractmethod
     def controller(self) -> Controller: ...
+
+    def price(self, record: Record) -> None:
+        """Complete the duals that its controller gave on some paths, or improve on them."""
+        for t in range(len(record.stages)):
+            fill_in(self.problem, record, t)
 
     @property
     def frees_gil(self) -> bool:

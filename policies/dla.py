@@ -28,9 +28,11 @@ from stochc.dsl.settings import Settings
 from stochc.dsl.signals import Array
 from stochc.policies.base import Action, Controller, Policy, Run
 from stochc.policies.explain import solve_or_mend
+from stochc.policies.kinks import KinkSolver
 from stochc.policies.options import Hours, Options, option
 from stochc.policies.planner import Layout, Planner
 from stochc.policies.planning import distinct, plan_on_mean
+from stochc.policies.prices import Record, solve_fixed
 from stochc.tables.errors import StochcError, suggest
 
 _SCENARIOS = 7  # the random stream of a lookahead's scenarios
@@ -131,6 +133,37 @@ class DLA(Policy):
     def controller(self) -> Controller:
         return _Replanner(self)
 
+    def price(self, record: Record) -> None:
+        """On a kink, a plain lookahead takes the duals nearest to the slopes that its last plan acted on."""
+        options, problem = self.options, self.problem
+        plain = options.scenarios == 1 and not options.cover and len(self.planner.starts) > problem.horizon
+        wanted = np.full((len(record.paths), len(problem.initial)), np.nan)
+        for t in range(len(problem.stages) if plain and not problem.has_integers else 0):
+            wanted = self._price_stage(record, t, wanted)
+        super().price(record)
+
+    def _price_stage(self, record: Record, t: int, wanted: Array) -> Array:
+        """Set stage t's duals, and return the slopes that its plan asks of the next stage."""
+        problem, ahead, own, seen = self.problem, self.planner.lookahead(t), record.stages[t], record.paths[:, :t]
+        stage, window, cuts = problem.stages[t], ahead.window, self.planner.cuts(t)
+        future = np.concatenate([seen, problem.process.forecast(seen, window.last - t)], axis=1)
+        states, data = own.x[:, : stage.incoming], ahead.data(future[:, None], np.zeros((len(seen), 0)))
+        nodes = np.zeros(len(seen), int) if cuts is None else problem.process.locate(seen)
+        solver = KinkSolver(ahead.stage, cuts or Cuts(0), wanted, own.slopes)
+        duals = solver.solve(states, data, nodes)[1]
+        if t and stage.incoming:
+            kinked = np.flatnonzero(solver.on_kink(states, data, nodes) & ~np.isnan(wanted).any(axis=1))
+            duals.put(kinked, solver.consistent(states[kinked], data[kinked], nodes[kinked], wanted[kinked], None))
+        own.improve(duals.rows[:, : stage.program.rows], duals.slopes)
+        # What the rest of the window makes of the state that this stage leaves: all but the stage's own terms.
+        program, leaving = ahead.stage.program, window.columns_of(t)[stage.outgoing]
+        cost, *_, entries, _ = program.split(ahead.stage.all_data(data))
+        later = program.row_of >= stage.program.rows
+        np.add.at(cost.T, program.column_of[later], -(entries[:, later] * duals.rows[:, program.row_of[later]]).T)
+        cost[:, ahead.stage.outgoing] += ahead.stage.discount * duals.onward
+        own_cost = stage.all_data(problem.data(t, seen))[:, stage.outgoing]
+        return np.asarray((cost[:, leaving] - own_cost) / (stage.discount or 1.0))
+
     def tally(self) -> Counter[str]:
         tally = super().tally()
         if _MISSES in self.facts:
@@ -196,7 +229,12 @@ class _Replanner(Controller):
             batch, mended = solve_or_mend(
                 solver, problem.labels, t, states[group], seen[group], data[group], nodes[group] * (not written), rows
             )
-            x[group], duals[group], slopes[group] = batch.x[:, : x.shape[1]], batch.duals[:, :rows], batch.slopes
+            priced = batch
+            if own.stage.program.integer.any():
+                priced = solve_fixed(
+                    own.stage, pool, np.zeros(0, int), batch.x, data[group], nodes[group] * (not written)
+                )
+            x[group], duals[group], slopes[group] = batch.x[:, : x.shape[1]], priced.duals[:, :rows], priced.slopes
             broken[group[mended]], missed[group] = True, (batch.x[:, own.missing] > _MISSED).any(axis=1)
         twin = first[same]
         if len(ahead.missing):

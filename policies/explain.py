@@ -246,12 +246,15 @@ def _notes(lines: list[tuple[Span | None, str]]) -> list[tuple[Span, str]]:
     return notes
 
 
-def situation(labels: Labels, stage: Stage, t: int, state: Array, noise: Array | None) -> str:
+def situation(labels: Labels, stage: Stage, t: int, state: Array, noise: Array | None, on_lattice: bool = False) -> str:
     """The stage, state and outcome of one problem, in the model's names and units."""
     names = labels.state_names(stage.column_ids[: stage.incoming], t)
     states = [f"{name} = {value:.6g}" for name, value in zip(names, state * stage.column_scale[: stage.incoming])]
     parts = [f"in stage {t}" if t else "before the first stage"]
-    for word, items in (("from", states), ("with", [] if noise is None or not t else labels.describe(noise))):
+    for word, items in (
+        ("from", states),
+        ("with", [] if noise is None or not t else labels.describe(noise, on_lattice)),
+    ):
         if items:
             parts.append(f"{word} {', '.join(items[:6])}" + (", ..." if len(items) > 6 else ""))
     return ", ".join(parts)
@@ -272,7 +275,7 @@ def solve_or_mend(
     failed = np.flatnonzero(batch.status) if batch.failures else np.zeros(0, int)
     for i in failed.tolist():
         status = int(batch.status[i])
-        if status != base.INFEASIBLE or not mend(solver, batch, i, states[i], data[i], nodes[i], urgent):
+        if status != base.INFEASIBLE or not mend(solver, batch, i, states[i], data[i], nodes[i], labels, urgent):
             program = with_future(solver.stage, solver.cuts, states[i], data[i], nodes[i])
             where = situation(labels, solver.stage, t, states[i], seen[i, -1] if t else None)
             raise Failure(status, program, solver.stage, labels, where).error()

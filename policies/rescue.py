@@ -10,6 +10,7 @@ from stochc.backends import base
 from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Batch, Solution, StageSolver, table_row, with_future
 from stochc.backends.highs import Highs
+from stochc.compiler.labels import Labels
 from stochc.compiler.problem import Program
 from stochc.dsl.signals import Array
 
@@ -47,16 +48,28 @@ def least_violation(program: Program, priorities: Sequence[Array]) -> tuple[Prog
 
 
 def mend(
-    solver: StageSolver, batch: Batch, which: int, state: Array, data: Array, node: int, urgent: int | None = None
+    solver: StageSolver,
+    batch: Batch,
+    which: int,
+    state: Array,
+    data: Array,
+    node: int,
+    labels: Labels,
+    urgent: int | None = None,
 ) -> bool:
-    """Overwrite an infeasible problem's answer with its least violation, sparing the first `urgent` rows most."""
+    """Overwrite an infeasible problem's answer with its least violation, sparing the first `urgent` rows most.
+
+    Limits give way before equations, and balances last of all: a broken balance would hide what was really missed.
+    """
     stage = solver.stage
     program = with_future(stage, solver.cuts, state, data, node)
-    rows = np.arange(stage.program.rows)
+    _, _, _, row_lower, row_upper, *_ = program.split()
+    rows, ids = np.arange(stage.program.rows), stage.row_ids[: stage.program.rows]
+    rank = np.where(row_lower[rows] == row_upper[rows], 1, 2)
+    rank[np.flatnonzero(labels.balances(ids))] = 0
+    rank += 3 * (rows >= (len(rows) if urgent is None else urgent))
     feasibility = stage.program.rows + np.flatnonzero(solver.cuts.of(node)[:, 1] == 0)
-    stretched, solution = least_violation(
-        program, [rows[:urgent], rows[len(rows) if urgent is None else urgent :], feasibility]
-    )
+    stretched, solution = least_violation(program, [*(rows[rank == each] for each in range(6)), feasibility])
     if solution.status == base.OPTIMAL:
         batch.table[which] = table_row(stage, stretched, solution, solver.cuts.counts[node])[: batch.table.shape[1]]
     return solution.status == base.OPTIMAL

@@ -65,11 +65,18 @@ def whereabouts(problem: Multistage, tree: Tree, rows: Array, columns: Array) ->
 
 
 def _scenario(problem: Multistage, tree: Tree, first: int, last: int, node: int) -> str:
+    outcomes = []
+    for t in range(last, 0, -1):
+        outcomes.insert(0, tree.outcomes[t][node])
+        node = tree.levels[t].parent[node]
+    steps = problem.steps[1 : last + 1]
+    path = problem.process.values_along(np.array([[step.values[each] for step, each in zip(steps, outcomes)]]))[0]
     seen = {}
-    for t in range(last, first - 1, -1):
-        outcome, step = tree.outcomes[t][node], problem.steps[t]
-        items = problem.labels.describe(step.values[outcome]) or [f"number {outcome + 1}"] * (len(step.values) > 1)
-        seen[t], node = ", ".join(items[:6]) + ", ..." * (len(items) > 6), tree.levels[t].parent[node]
+    for t in range(first, last + 1):
+        items = problem.labels.describe(path[t - 1]) or [f"number {outcomes[t - 1] + 1}"] * (
+            len(steps[t - 1].values) > 1
+        )
+        seen[t] = ", ".join(items[:6]) + ", ..." * (len(items) > 6)
     runs = [f"{text} in {numbered('stage', list(own))}" for text, own in groupby(sorted(seen), seen.get) if text]
     return "; ".join(runs if len(runs) <= 8 else [*runs[:3], "...", *runs[-4:]])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochc.compiler.labels import Solved, Trace
-from stochc.compiler.problem import Multistage, Stage
+from stochc.compiler.problem import Multistage, Program, Stage
 from stochc.dsl.signals import Array
 from stochc.policies.base import Controller, Policy, Run
+from stochc.policies.prices import Record, StageRecord, joined
 from stochc.policies.teams import team
 
 LONE_BATCH = 500  # up to so many paths go in one batch, if they fit
@@ -38,12 +39,25 @@ class Violation:
 
 @dataclass(frozen=True)
 class Simulation:
-    """`totals` and `breakdown` cover every path; `traces` the first few, as many as were recorded."""
+    """`totals` and `breakdown` cover every path; `traces` the first few, as many as were recorded.
+
+    `records` hold those paths' duals as the controller gave them, until `priced` makes traces of them.
+    """
 
     totals: Array
     breakdown: dict[str, Array]
     traces: list[Trace]
     violations: list[Violation]
+    records: Sequence[Record] = ()
+
+    def priced(self, policy: Policy, complete: bool = True) -> Simulation:
+        """With traces of prices and marginal values. To be `complete`, they may take more solves than the paths did."""
+        if not self.records:
+            return self
+        record = joined(list(self.records))
+        if complete:
+            policy.price(record)
+        return replace(self, traces=self.traces + _numbered(record.traces(policy.problem)), records=())
 
 
 def interval(samples: Array) -> tuple[float, float, float]:
@@ -135,20 +149,30 @@ class _Batches:
         return walk.run(noise, max(0, self.record - piece.begin), rng)
 
 
+def _numbered(traces: Iterable[Trace]) -> list[Trace]:
+    """Both halves of `a <= x <= b` have one name; the second becomes `name#2`."""
+    seen: Counter[tuple[str, str]] = Counter()
+    distinct = []
+    for trace in traces:
+        seen[trace.name, trace.kind] += 1
+        count = seen[trace.name, trace.kind]
+        distinct.append(
+            replace(trace, name=f"{trace.name}#{count}") if count > 1 and trace.kind != "warning" else trace
+        )
+    return distinct
+
+
 def join(parts: list[Simulation]) -> Simulation:
     traces: dict[tuple[str, str], list[Trace]] = {}
     for part in parts:
-        seen: Counter[tuple[str, str]] = Counter()
-        for trace in part.traces:  # both halves of `a <= x <= b` have one name; the second becomes `name#2`
-            seen[trace.name, trace.kind] += 1
-            if (count := seen[trace.name, trace.kind]) > 1 and trace.kind != "warning":
-                trace = replace(trace, name=f"{trace.name}#{count}")
+        for trace in _numbered(part.traces):
             traces.setdefault((trace.name, trace.kind), []).append(trace)
     return Simulation(
         np.concatenate([part.totals for part in parts]),
         {name: np.concatenate([part.breakdown[name] for part in parts]) for name in parts[0].breakdown},
         [replace(same[0], values=np.concatenate([each.values for each in same])) for same in traces.values()],
         [violation for part in parts for violation in part.violations],
+        [record for part in parts for record in part.records],
     )
 
 
@@ -174,21 +198,20 @@ class _Walk:
         self.controller.begin(paths if self.clairvoyant else None)
         self.states, self.weight = np.tile(problem.initial, (count, 1)), 1.0
         self.totals, self.x = np.zeros(count), np.empty((labels.column_count, count))
-        self.duals, self.worth = (np.full((size, record), np.nan) for size in (labels.row_count, labels.column_count))
+        self.recorded: list[StageRecord] = []
         for t in range(len(problem.stages)):
             self._stage(t, paths, record)
             self.tick(t)
         breakdown = labels.breakdown(Solved(paths, self.x))
-        traces = (
-            list(labels.traces(Solved(paths[:record], self.x[:, :record], self.duals, self.worth))) if record else []
-        )
+        traces = list(labels.traces(Solved(paths[:record], self.x[:, :record]))) if record else []
+        records = [Record(paths[:record].copy(), self.recorded)] if record else []
         while problem.cycle is not None and self.weight > 1e-7:
             paths, weight = problem.process.sample_after(paths, rng), self.weight
             for t in range(problem.cycle, len(problem.stages)):
                 self._stage(t, paths, 0)
             for name, amounts in labels.breakdown(Solved(paths, self.x)).items():
                 breakdown[name] = breakdown[name] + weight * amounts
-        return Simulation(self.totals * problem.money, breakdown, traces, self.violations)
+        return Simulation(self.totals * problem.money, breakdown, traces, self.violations, records)
 
     def _stage(self, t: int, paths: Array, record: int) -> None:
         problem, stage = self.problem, self.problem.stages[t]
@@ -197,34 +220,46 @@ class _Walk:
         action = self.controller.act(t, self.states, seen, data)
         self.totals += self.weight * stage.costs(action.x, data)
         self.x[stage.column_ids] = (action.x * stage.column_scale).T
-        money = abs(problem.money)
-        if record and action.duals is not None:
-            self.duals[stage.row_ids] = (action.duals[:record] * money / stage.row_scale).T
-        if record and action.slopes is not None:
-            given = slice(stage.incoming)
-            worth = (-action.slopes[:record] * money / stage.column_scale[given]).T
-            known = self.worth[stage.column_ids[given]]
-            self.worth[stage.column_ids[given]] = np.where(np.isnan(known), worth, known)
+        if record:
+            duals, slopes = (
+                np.full((record, width), np.nan) if given is None else given[:record].copy()
+                for given, width in ((action.duals, stage.program.rows), (action.slopes, stage.incoming))
+            )
+            self.recorded.append(StageRecord(action.x[:record].copy(), duals, slopes))
         for path in action.suspect.tolist():
             self._inspect(t, stage, path, action.x[path], data[path])
         self.states, self.weight = action.x[:, stage.outgoing], self.weight * stage.discount
 
     def _inspect(self, t: int, stage: Stage, path: int, x: Array, data: Array) -> None:
-        program = stage.instance(x[: stage.incoming], data)
+        program, labels = stage.instance(x[: stage.incoming], data), self.problem.labels
         _, lower, upper, row_lower, row_upper, *_ = program.split()
         activity = program.matrix() @ x
-        excess = np.concatenate(
-            [np.maximum(row_lower - activity, activity - row_upper), np.maximum(lower - x, x - upper)]
-        )
-        if len(excess) and excess.max() > _BROKEN:
-            worst, labels = int(excess.argmax()), self.problem.labels
-            if worst < program.rows:
-                label, scale = labels.row(stage.row_ids[worst]), stage.row_scale[worst]
-            else:
-                label, scale = (
-                    labels.column(stage.column_ids[worst - program.rows]),
-                    stage.column_scale[worst - program.rows],
-                )
-            self.violations.append(
-                Violation(self.first + path, t, label.name, float(excess[worst] * scale), label.unit)
+        levels, lows, highs = np.append(activity, x), np.append(row_lower, lower), np.append(row_upper, upper)
+        excess = np.maximum(lows - levels, levels - highs)
+        if not len(excess) or excess.max() <= _BROKEN:
+            return
+        worst, amount = int(excess.argmax()), float(excess.max())
+        if worst < program.rows and labels.balances(stage.row_ids[worst, None])[0]:
+            worst, amount = _bound_behind(stage, program, x, worst, activity[worst] - row_lower[worst]) or (
+                worst,
+                amount,
             )
+        if worst < program.rows:
+            label, scale = labels.row(stage.row_ids[worst]), stage.row_scale[worst]
+        else:
+            label, scale = (
+                labels.column(stage.column_ids[worst - program.rows]),
+                stage.column_scale[worst - program.rows],
+            )
+        self.violations.append(Violation(self.first + path, t, label.name, float(amount * scale), label.unit))
+
+
+def _bound_behind(stage: Stage, program: Program, x: Array, row: int, surplus: float) -> tuple[int, float] | None:
+    """If a balance is broken because its state has met a bound: that column, counted after the rows, and its excess."""
+    _, lower, upper, _, _, entries, _ = program.split()
+    for entry in np.flatnonzero((program.row_of == row) & (entries != 0)).tolist():
+        column, needed = program.column_of[entry], -surplus / entries[entry]
+        at_bound = abs(x[column] - (upper if needed > 0 else lower)[column]) <= _BROKEN
+        if at_bound and column >= stage.incoming and column in stage.outgoing:
+            return program.rows + int(column), abs(float(needed))
+    return None

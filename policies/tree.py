@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -26,6 +27,7 @@ from stochc.policies.magnitudes import inaccuracy
 from stochc.policies.nonlinear import follow_nonlinear, solve_nonlinear
 from stochc.policies.options import Options, option
 from stochc.policies.rescue import NOTHING
+from stochc.policies.tree_prices import node_prices
 from stochc.stdlib.processes.base import nearest
 from stochc.tables.errors import StochcError
 
@@ -85,8 +87,12 @@ class Tree(Policy):
         self.tree = build_tree(replace(problem, stages=stages), nonlinear=True)
         self._choose_backend()
         self.solution = self.optimum = self._solve(self.tree.program)
+        self._solved = [(self.tree.program, self.optimum)]
+        vars(self).pop("prices", None)
         if any(1 not in risk.shares for risk in problem.risk):
-            self.solution = self._solve(self._best_on_average(self.optimum.value), self.optimum.x)
+            program = self._best_on_average(self.optimum.value)
+            self.solution = self._solve(program, self.optimum.x)
+            self._solved.append((program, self.solution))
         x, parts = self.solution.x, zip(problem.stages, problem.steps, self.tree.outcomes, self.tree.assembly.columns)
         assert x is not None
         for stage, step, outcomes, columns in parts if problem.stages[0].extreme else ():
@@ -95,6 +101,11 @@ class Tree(Policy):
             if not penalties.is_exact(stage.program, numbers, x[columns]).all():
                 return False
         return True
+
+    @cached_property
+    def prices(self) -> list[tuple[Array, Array]]:
+        """Each level's duals and slopes, by node."""
+        return node_prices(self.problem, self.tree, self._solved)
 
     @property
     def _accuracy(self) -> float:
@@ -188,9 +199,8 @@ class _Climber(Controller):
             keys = level.parent * len(step.values) + tree.outcomes[stage]
             self.nodes = np.searchsorted(keys, self.nodes * len(step.values) + outcomes)
         self.lattice_nodes = step.node_of[tree.outcomes[stage][self.nodes]]
-        action = Action(solution.x[tree.assembly.columns[stage][self.nodes]])
-        if solution.duals is not None and all(risk.neutral for risk in policy.problem.risk):
-            action.duals = solution.duals[tree.assembly.rows[stage][self.nodes]] / level.weight[self.nodes, None]
+        duals, slopes = (each[self.nodes] for each in policy.prices[stage])
+        action = Action(solution.x[tree.assembly.columns[stage][self.nodes]], duals, slopes)
         numbers = policy.problem.stages[stage].realise(step.values)[tree.outcomes[stage][self.nodes]]
         planned = np.hstack([action.x[:, : states.shape[1]], numbers])
         off = np.flatnonzero(~np.isclose(np.hstack([states, data]), planned, rtol=1e-9, atol=1e-9).all(axis=1))
@@ -198,6 +208,5 @@ class _Climber(Controller):
             method: Any = follow if policy.problem.nonlinear is None else follow_nonlinear
             followed = method(policy.problem, policy.backend, stage, states[off], seen[off], data[off], action.x[off])
             action.x[off], action.suspect = followed.x, off[followed.suspect]
-            if action.duals is not None:
-                action.duals[off] = np.nan
+            duals[off] = slopes[off] = np.nan
         return action

@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from stochc.backends.cuts import Cuts
 from stochc.compiler.window import Window
 from stochc.dsl.signals import Array
 from stochc.policies.base import Action, Controller, Policy, Run
 from stochc.policies.following import follow
 from stochc.policies.planning import plan, plan_on_mean
+from stochc.policies.prices import Record, StageRecord, slopes_from_duals, solve_fixed
 
 
 class _WholeHorizon(Policy):
     def prepare(self, run: Run) -> None:
         self.window = Window(self.problem, 0, self.problem.horizon)
         self.backend = self.backend.choose([self.window.stage])
+
+    def _priced(self, paths: Array, plans: Array) -> list[StageRecord]:
+        """Each stage's part of `plans`, which are the best for `paths`, with duals at fixed integers."""
+        window, nothing = self.window, np.zeros(0, int)
+        whole, nodes = replace(window.stage, outgoing=nothing), np.zeros(len(paths), int)
+        duals = solve_fixed(whole, Cuts(0), nothing, plans, window.data(paths), nodes).duals
+        stages: list[StageRecord] = []
+        for t in range(self.problem.horizon, -1, -1):
+            own, onward = duals[:, window.rows[t]] / window.weights[t], stages[-1].slopes if stages else None
+            slopes = slopes_from_duals(self.problem.stages[t], self.problem.data(t, paths), own, onward)
+            stages.append(StageRecord(plans[:, window.columns[t]], own, slopes))
+        return stages[::-1]
 
 
 class Static(_WholeHorizon, Controller):
@@ -27,6 +43,19 @@ class Static(_WholeHorizon, Controller):
 
     def controller(self) -> Controller:
         return self
+
+    def price(self, record: Record) -> None:
+        """The plan's own duals, wherever a stage turns out as planned."""
+        problem = self.problem
+        mean = problem.process.forecast(np.zeros((1, 0, problem.process.width)), problem.horizon)
+        for t, (own, planned) in enumerate(zip(record.stages, self._priced(mean, self.plan[None]))):
+            found, expected = (
+                np.hstack([own.x, problem.data(t, record.paths)]),
+                np.hstack([planned.x, problem.data(t, mean)]),
+            )
+            as_planned = np.isclose(found, expected, rtol=1e-7, atol=1e-7).all(axis=1)
+            own.duals[as_planned], own.slopes[as_planned] = planned.duals, planned.slopes
+        super().price(record)
 
     def act(self, stage: int, states: Array, seen: Array, data: Array) -> Action:
         planned = np.tile(self.plan[self.window.columns[stage]], (len(states), 1))
@@ -45,6 +74,12 @@ class Foresight(_WholeHorizon):
 
     def controller(self) -> Controller:
         return _Seer(self)
+
+    def price(self, record: Record) -> None:
+        plans = np.zeros((len(record.paths), self.window.stage.program.columns))
+        for columns, own in zip(self.window.columns, record.stages):
+            plans[:, columns] = own.x
+        record.stages = self._priced(record.paths, plans)
 
 
 class _Seer(Controller):

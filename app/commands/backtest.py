@@ -38,6 +38,8 @@ def execute(options: argparse.Namespace) -> None:
         )  # fmt: skip
     unit = result.policies["foresight"].unit
     record = {"episodes": result.episodes, "unit": unit, "policies": result.summary.to_dict("index")}
+    for name, results in result.policies.items():
+        record["policies"][name]["valid"] = results.valid
     differences = result.differences.reset_index().to_dict("records")
     record |= {"fits": result.fits, "differences": differences}
     for name, results in result.policies.items():
@@ -53,6 +55,7 @@ def execute(options: argparse.Namespace) -> None:
     rows: list[tuple[str, ...]] = [("policy", "mean", "95 % interval", "against foresight")]
     for name, each in result.policies.items():
         share = f"{100 * each.mean / best:.1f} %" if best > 0 else ""
+        share = share if each.valid else "no result: it broke constraints"
         rows.append(
             (name, commands.amount(each.mean), f"{commands.amount(each.low)} to {commands.amount(each.high)}", share)
         )

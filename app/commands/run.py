@@ -58,13 +58,8 @@ def execute(options: argparse.Namespace) -> int:
         elif options.scheduler and policy.kind != "sddp":
             commands.warn(f"the cluster was not used: it can simulate the {policy.kind} policy, but not solve it")
     record = _record(policy, results, counts)
-    if results is not None and (broken := results._simulation.violations):
-        first, paths = broken[0], len({each.path for each in broken})
-        commands.warn(
-            f"{paths} of {count} paths had to break a constraint, such as `{first.constraint}` by "
-            f"{commands.amount(first.amount, first.unit)} in stage {first.stage}; "
-            "the mean charges nothing for that"
-        )
+    if results is not None and not results.valid:
+        commands.warn(f"{_breach(results)}; the mean charges nothing for that")
     for warning in results.warnings if results is not None else ():
         commands.warn(warning)
     if out:
@@ -80,6 +75,15 @@ def execute(options: argparse.Namespace) -> int:
     return 130 if policy.status == "interrupted" else 0
 
 
+def _breach(results: Results) -> str:
+    broken = results._simulation.violations
+    first, paths = broken[0], len({each.path for each in broken})
+    return (
+        f"{paths} of {results.count} paths had to break a constraint, such as `{first.constraint}` by "
+        f"{commands.amount(first.amount, first.unit)} in stage {first.stage}"
+    )
+
+
 def _simulations(policy: Policy, options: argparse.Namespace) -> int:
     if policy.status == "interrupted":
         return 0
@@ -92,6 +96,8 @@ def _simulations(policy: Policy, options: argparse.Namespace) -> int:
 
 
 def _record(policy: Policy, results: Results | None, counts: dict[str, int]) -> dict[str, Any]:
+    from stochc.reports import summaries
+
     inner = policy._inner
     simulated: dict[str, Any] | None = None
     if results is not None:
@@ -100,11 +106,16 @@ def _record(policy: Policy, results: Results | None, counts: dict[str, int]) -> 
         simulated = {"mean": results.mean, "low": low, "high": high, "count": results.count}
         parts = {name: float(amounts.mean()) for name, amounts in results._simulation.breakdown.items()}
         simulated |= {"breakdown": parts, "violations": len(results._simulation.violations)}
+        simulated |= {"valid": results.valid, "note": summaries.missed_objective(policy, results)}
+    status, reason = policy.status, policy.reason
+    if results is not None and not results.valid:
+        status = "constraints_broken" if policy.objective is None else status
+        reason += f". The simulated mean is no result: {_breach(results)}"
     if policy.objective is None:  # such a policy does its solving while it is simulated
         counts = dict(inner.backend.counts)
     return {
-        "status": policy.status,
-        "reason": policy.reason,
+        "status": status,
+        "reason": reason,
         "policy": policy.name,
         "backend": policy.backend,
         "objective": results.mean if policy.objective is None and results else policy.objective,
@@ -113,6 +124,7 @@ def _record(policy: Policy, results: Results | None, counts: dict[str, int]) -> 
         "iterations": policy.iterations,
         "solves": counts.get("solves", 0),
         "uncertified": counts.get("uncertified", 0),
+        "uncompiled": counts.get("uncompiled", 0),
         **inner.facts,
         "seconds": {
             "compile": policy._model._seconds,
@@ -129,7 +141,7 @@ def _print_summary(policy: Policy, results: Results | None, record: dict[str, An
         commands.print_table([list(record["log"][0]), *lines], "")
     unit, amount = record["unit"], commands.amount
     goal = "profit" if policy._inner.problem.money < 0 else "cost"
-    print(f"{policy.name} on {policy.backend}: {policy.status.replace('_', ' ')} ({policy.reason})")
+    print(f"{policy.name} on {policy.backend}: {record['status'].replace('_', ' ')} ({record['reason']})")
     rows = []
     if policy.objective is not None:
         side = "upper" if goal == "profit" else "lower"
@@ -145,11 +157,19 @@ def _print_summary(policy: Policy, results: Results | None, record: dict[str, An
         spread = f"  (95 %: {amount(results.low)} to {amount(results.high)}; {results.count:,} paths)" * (
             results.count > 1
         )
-        rows.append((f"simulated mean {goal}", amount(results.mean, unit) + spread))
+        rows.append(
+            (
+                f"simulated mean {goal}",
+                amount(results.mean, unit) + spread + "  with broken constraints" * (not results.valid),
+            )
+        )
         parts = record["simulated"]["breakdown"]
         largest = sorted((name for name in parts if abs(parts[name]) > 0), key=lambda name: -abs(parts[name]))[:12]
         rows += [(f"  {name}", amount(value, unit)) for name, value in parts.items() if name in largest]
     work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [f"{record['solves']:,} solves"]
     work += [f"{record['uncertified']:,} handed to HiGHS"] * (record["uncertified"] > 0)
+    work += ["by HiGHS until the kernel is compiled"] * (record["uncompiled"] > 0)
     rows.append(("work", ", ".join([*work, f"{sum(record['seconds'].values()):.2f} s"])))
     commands.print_table(rows)
+    if record["simulated"] and record["simulated"]["note"]:
+        print(f"note: {record['simulated']['note']}")

@@ -37,7 +37,27 @@ def policy_answer(policy: Policy, results: Results | None = None) -> str:
         said.insert(0, f"The policy “{policy.name}” has a mean {goal} of {mean} on {results.count:,} simulated paths.")
     elif results is not None and (problem.process.width or not said):
         said.insert(0, f"The policy “{policy.name}” has a {goal} of {number(results.mean, unit)} on one path.")
+    if results is not None and not results.valid:
+        said.insert(0, "Constraints had to be broken, so the simulated figure is no result.")
+    if results is not None and (note := missed_objective(policy, results)):
+        said.append(f"{note[0].upper()}{note[1:]}.")
     return " ".join(said) or f"The policy “{policy.name}” has not been simulated, so its {goal} is not known."
+
+
+def missed_objective(policy: Policy, results: Results) -> str | None:
+    """Why the simulated mean's interval does not hold the objective, where the paths leave the lattice."""
+    problem, objective = policy._inner.problem, policy.objective
+    if objective is None or not all(each.neutral for each in problem.risk) or results.count < 2:
+        return None
+    slack = 1e-6 * abs(objective)
+    if results.low - slack <= objective <= results.high + slack or not problem.process.leaves_lattice():
+        return None
+    what = "optimum" if policy.status == "optimal" else "bound"
+    return (
+        f"the {what} holds for the lattice, a few outcomes that stand for the processes, but the simulated paths take "
+        "values off it, so their mean can miss it on either side; give the processes more outcomes or states, or "
+        '`simulate = "lattice"` to compare like with like'
+    )
 
 
 def work_table(policy: Policy) -> Table:

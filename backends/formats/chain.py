@@ -57,20 +57,21 @@ class FileLabels(Labels):
         return Label(name, period if self._repeated else None)
 
     def traces(self, solved: Solved) -> Iterator[Trace]:
-        for kind, dated, values in (
-            ("decision", self._dated_columns, solved.x),
-            ("price", self._dated_rows, solved.duals),
-        ):
-            if values is None:
-                continue
-            places: dict[str, dict[int, int]] = {}
-            for number, (name, period) in enumerate(dated):
-                if period:
-                    places.setdefault(name, {}).setdefault(period - 1, number)
-            for name, found in places.items():
-                table = np.full((values.shape[1], max(found) + 1), np.nan)
-                table[:, list(found)] = values[list(found.values())].T
-                yield Trace(name, kind, "", table)
+        return _by_name("decision", self._dated_columns, solved.x)
+
+    def prices(self, solved: Solved) -> Iterator[Trace]:
+        return iter(()) if solved.duals is None else _by_name("price", self._dated_rows, solved.duals)
+
+
+def _by_name(kind: str, dated: Sequence[tuple[str, int]], values: Array) -> Iterator[Trace]:
+    places: dict[str, dict[int, int]] = {}
+    for number, (name, period) in enumerate(dated):
+        if period:
+            places.setdefault(name, {}).setdefault(period - 1, number)
+    for name, found in places.items():
+        table = np.full((values.shape[1], max(found) + 1), np.nan)
+        table[:, list(found)] = values[list(found.values())].T
+        yield Trace(name, kind, "", table)
 
 
 @dataclass(frozen=True)

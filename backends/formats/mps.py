@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stochc.backends.formats import text
+from stochc.backends.formats.program_text import NEGATED
 from stochc.backends.formats.text import Line
 from stochc.compiler.problem import Program
 from stochc.dsl.errors import Source
@@ -88,7 +89,14 @@ def sides(kind: str, rhs: Array | float, spread: Array | float | None) -> tuple[
 
 def read_core(path: Path) -> Core:
     source = text.read_text(path)
-    return text.either_layout(source, lambda lines: _Reader(source).read(lines))
+    warnings: list[str] = []
+    core = text.either_layout(source, _SECTIONS, warnings, lambda lines: _Reader(source).read(lines))
+    core.warnings += warnings
+    if source.text.startswith(NEGATED) and not core.maximise:  # our own file: give the model its sense back
+        core.maximise = True
+        core.entries |= {place: -value for place, value in core.entries.items() if place[0] == core.objective}
+        core.rhs |= {row: -value for row, value in core.rhs.items() if row == core.objective}
+    return core
 
 
 def read_program(path: str | Path) -> Program:
@@ -167,7 +175,9 @@ class _Reader:
         if needed and needed not in self.seen:
             raise line.error(f"{name} comes before any {needed} section", f"put {needed} first")
         if self.marker:
-            raise self.marker.error("this INTORG marker has no INTEND", "close it after the last integer column")
+            message = "this INTORG marker has no INTEND, so all columns after it are taken as integer"
+            self.core.warnings.append(f"{self.marker.span()}: {message}")
+            self.marker = None
         self.section, self.seen[name] = name, line
 
     def _sense(self, line: Line, words: list[str]) -> None:

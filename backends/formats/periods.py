@@ -35,7 +35,7 @@ class Periods:
 
 def read_periods(path: Path, core: Core) -> Periods:
     source = text.read_text(path)
-    periods = text.either_layout(source, lambda lines: _parse(source, lines, core))
+    periods = text.either_layout(source, _SECTIONS, core.warnings, lambda lines: _parse(source, lines, core))
     for (row, column), value in core.entries.items():
         if periods.of_column[column] > periods.of_row[row] and value and core.kinds[row] != "N":
             names = list(core.rows)[row], list(core.columns)[column]

@@ -1,4 +1,4 @@
-"""Read StochOptFormat, versions 1 and 0.1.
+"""Read StochOptFormat, versions 1 and 0.1 to 0.3.
 
 The policy graph is laid out by depth: a stage holds the nodes that can be reached in so many steps, and its programme
 is the union of their subproblems. A node fixes the columns that it lacks at 0, and frees the rows. Probability that
@@ -72,9 +72,12 @@ class _Graph:
     def __init__(self, document: Item) -> None:
         version = document["version"]
         major, minor = version["major"].number(), version["minor"].number()
-        if major != 1 and (major, minor) != (0, 1):
-            raise version.error(f"version {major:g}.{minor:g} of StochOptFormat is not supported", "use 1 or 0.1")
-        document.only((*_ABOUT, "subproblems" if major else "edges", *_SCENARIOS))
+        if major != 1 and (major != 0 or minor not in (1, 2, 3)):
+            raise version.error(
+                f"version {major:g}.{minor:g} of StochOptFormat is not supported", "use 1, or 0.1 to 0.3"
+            )
+        has_edges = (major, minor) == (0, 1)
+        document.only((*_ABOUT, "edges" if has_edges else "subproblems", *_SCENARIOS))
         self.warnings = [
             f"{document.source.name}: its `{key}` are no part of the problem, and are not evaluated"
             for key in _SCENARIOS
@@ -83,7 +86,7 @@ class _Graph:
         self.root, self.end = _Node(document["root"]), _Node(document)
         self.initial: dict[str, float] = {}
         self.nodes: dict[str, _Node] = {}
-        (self._read_new if major else self._read_old)(document)
+        (self._read_old if has_edges else self._read_new)(document)
         for node in (self.root, *self.nodes.values()):
             if (total := math.fsum(node.successors.values())) > 1 + ROUNDING:
                 raise node.item.error(f"the successors of {node.item.title} add up to {total:.8g}", "1 is the most")
@@ -98,7 +101,8 @@ class _Graph:
 
     def _read_new(self, document: Item) -> None:
         root = document["root"].only(("state_variables", "successors"))
-        self.initial = {name: value.number() for name, value in root.members("state_variables").items()}
+        for name, value in root.members("state_variables").items():  # version 0.2 wraps each in an object
+            self.initial[name] = (value["initial_value"] if isinstance(value.value, dict) else value).number()
         states = list(self.initial)
         subproblems = {
             name: Subproblem(item.only(_PARTS), states) for name, item in document.members("subproblems").items()

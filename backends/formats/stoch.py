@@ -78,7 +78,8 @@ class Randomness:
 
 def read_randomness(path: Path, core: Core, periods: Periods) -> Randomness:
     source = text.read_text(path)
-    return text.either_layout(source, lambda lines: _Reader(core, periods).read(source, lines))
+    headers = (*_RANDOM, "STOCH", "NAME", "ENDATA")
+    return text.either_layout(source, headers, core.warnings, lambda lines: _Reader(core, periods).read(source, lines))
 
 
 class _Reader:

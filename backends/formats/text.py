@@ -7,8 +7,8 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,10 +17,25 @@ from stochc.dsl.errors import ModelError, Source, Span
 MAX_BYTES = 256 * 2**20  # of a file, and of what it unpacks to
 INFINITE = 1e20  # a limit of this size is no limit
 LARGEST = 1e15  # of a cost or a coefficient; solvers refuse more
-ROUNDING = 0.0101  # how far from 1 rounded probabilities may add up
+ROUNDING = 0.0201  # how far from 1 rounded probabilities may add up
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f]")
+_NAMED = ("NAME", "TIME", "STOCH", "OBJNAME")  # headers that a name may follow
+_OPTIONS = (
+    "DISCRETE",
+    "REPLACE",
+    "ADD",
+    "MULTIPLY",
+    "IMPLICIT",
+    "EXPLICIT",
+    "LP",
+    "IP",
+    "MIN",
+    "MAX",
+    "MINIMIZE",
+    "MAXIMIZE",
+)
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 
@@ -45,7 +60,8 @@ def read_text(path: Path) -> Source:
         text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:  # only names can be affected, and distinct names stay distinct
         text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a\n") + "\n" * text.rstrip("\x1a").endswith("\n")
     if found := _CONTROL.search(text):
         shown = Source(str(path), _CONTROL.sub("?", text[: found.end() + 80]))
         hint = "the file is damaged or is not text; save it as UTF-8, plain or gzipped"
@@ -61,10 +77,7 @@ class Line:
     start: int
     text: str
     words: list[str]
-
-    @property
-    def indented(self) -> bool:
-        return self.text[:1].isspace()
+    indented: bool
 
     def span(self, word: str = "") -> Span:
         """Where a word stands, or else the whole line."""
@@ -89,34 +102,69 @@ class Line:
         return value
 
 
-def lines(source: Source, fixed: bool) -> Iterator[Line]:
-    """The lines that are not blank or comments. Fields lie in `fixed` columns, or else between blanks."""
+def lines(source: Source, fixed: bool, headers: Collection[str] = ()) -> Iterator[Line]:
+    """The lines that are not blank or comments. Fields lie in `fixed` columns, or else between blanks.
+
+    One of the `headers` may stand a blank from the margin, where no record of either layout could start with it.
+    """
     start = 0
     for text in source.text.split("\n"):
         words = text.split()
         if words and not text.startswith("*"):
-            line = Line(source, start, text.rstrip(), words)
-            if fixed and line.indented and not any(text[begin:end].strip() for begin, end in _GAPS):
+            line = Line(source, start, text.rstrip(), words, text[0].isspace())
+            if text.startswith(f" {words[0]}") and _is_header(words, headers):
+                line.indented = False
+            elif fixed and line.indented and not any(text[begin:end].strip() for begin, end in _GAPS):
                 line.words = [word for begin, end in _FIELDS if (word := text[begin:end].strip())] or words
             yield line
         start += len(text) + 1
 
 
-def either_layout(source: Source, parse: Callable[[Iterator[Line]], T]) -> T:
-    """Parse in the free layout, or else the fixed one. If both fail, the one that got further names the fault."""
+def _is_header(words: list[str], headers: Collection[str]) -> bool:
+    """A record such as ` RHS ROW 5` has more words than a header, or a number among them."""
+    first, rest = words[0].upper(), words[1:]
+    options = all(word.upper() in _OPTIONS for word in rest)
+    return first in headers and (options or (first in _NAMED and len(rest) == 1))
+
+
+def either_layout(
+    source: Source, headers: Collection[str], warnings: list[str], parse: Callable[[Iterator[Line]], T]
+) -> T:
+    """Parse in the free layout, or else the fixed one. If both fail, the one that got further names the fault.
+
+    What public files often omit or bend is read all the same, and added to `warnings`.
+    """
+    noticed: list[str] = []
     try:
-        return parse(lines(source, fixed=False))
+        result = parse(_tolerant(lines(source, False, headers), noticed))
     except ModelError as free:
+        noticed = []
         try:
-            return parse(lines(source, fixed=True))
+            result = parse(_tolerant(lines(source, True, headers), noticed))
         except ModelError as fixed:
             raise (fixed if fixed.span and free.span and fixed.span.line > free.span.line else free) from None
+    warnings += noticed
+    return result
+
+
+def _tolerant(given: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
+    """The lines, with an ENDATA after them if they have none and their last record is whole."""
+    last, ended, shifted = None, False, False
+    for last in given:
+        if last.text[0].isspace() and not last.indented and not shifted:
+            shifted = True
+            warnings.append(f"{last.span()}: the header `{last.words[0]}` is indented; it is read as a header")
+        ended |= not last.indented and last.words[0].upper() == "ENDATA"
+        yield last
+    if last is not None and not ended and last.source.text.endswith("\n"):
+        warnings.append(f"{last.span()}: the file ends here without ENDATA; check that it was not cut short")
+        yield replace(last, words=["ENDATA"], indented=False)
 
 
 def unfinished(source: Source) -> ModelError:
     end = len(source.text.rstrip())
     span = Span(source, source.text.rfind("\n", 0, end) + 1, end)
-    return ModelError("the file ends without ENDATA", span, "it may have been cut short")
+    return ModelError("the file ends without ENDATA", span, "its last line has no end, so it may have been cut short")
 
 
 def unsupported(line: Line, known: str) -> ModelError:

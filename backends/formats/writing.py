@@ -1,9 +1,10 @@
-"""Write one programme as MPS or LP, through HiGHS, and a whole problem as StochOptFormat."""
+"""Write one programme as MPS or LP, and a whole problem as StochOptFormat."""
 
 from __future__ import annotations
 
 import gzip
 import json
+import logging
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochc.backends.formats import program_text
 from stochc.backends.formats.graph import distinct, policy_graph
 from stochc.backends.formats.text import INFINITE, LARGEST
 from stochc.compiler.labels import Label, Labels
@@ -25,7 +27,7 @@ from stochc.tables.errors import StochcError
 # Readers of LP files take these for keywords or for the start of a number.
 _RESERVED = re.compile(
     r"[\d.]|inf|nan|e(\d|$)|(min|max)(imi[sz]e|imum)?$|(st|s\.t\.?|st\.|subject|such|bounds?|free|gen|generals?|int|integers?"
-    r"|bin|binary|binaries|semis?|sos\d?|end|obj|name|rows|columns|rhs(_v)?|ranges?|endata|objsense|marker)$",
+    r"|bin|binary|binaries|semis?|sos\d?|end|obj|name|rows|columns|rhs(_v)?|ranges?|endata|objsense|marker|none)$",
     re.IGNORECASE,
 )
 
@@ -33,24 +35,18 @@ _RESERVED = re.compile(
 def write_program(stage: Stage, labels: Labels, path: str | os.PathLike[str], kind: str, factor: float = 1.0) -> None:
     """Write `stage.program` as "mps" or "lp", with its objective times `factor`; if that is negative, it is maximised.
 
-    Columns and rows beyond the stage's ids are those that measure risk.
+    An MPS file then minimises the negative. Columns and rows beyond the stage's ids are those that measure risk.
     """
-    import highspy
-
-    from stochc.backends.highs import load
-
-    program = _plain(stage.program, factor)
-    model = load(program)
-    lp = model.getLp()
-    lp.col_names_ = _names(labels.column, stage.column_ids, program.columns)
-    lp.row_names_ = _names(labels.row, stage.row_ids, program.rows)
-    lp.sense_ = highspy.ObjSense.kMaximize if factor < 0 else highspy.ObjSense.kMinimize
-    if not program.integer.any():
-        lp.integrality_ = []
-    with _replacing(Path(path), f"problem.{kind}") as draft:
-        failed = highspy.HighsStatus.kError in (model.passModel(lp), model.writeModel(str(draft)))
-        if failed or not _ends_well(draft):
-            raise StochcError(f"HiGHS could not write {path}", "check that the disk has room")
+    plain = _plain(stage.program, abs(factor) if kind == "mps" else factor)
+    program = program_text.with_constant_column(plain)
+    columns = _names(labels.column, stage.column_ids, plain.columns) + ["constant"] * (program.columns - plain.columns)
+    lines = program_text.mps_lines if kind == "mps" else program_text.lp_lines
+    rows = _names(labels.row, stage.row_ids, program.rows)
+    with _replacing(Path(path), f"problem.{kind}") as draft, draft.open("w", encoding="ascii", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in lines(program, distinct(columns), rows, bool(factor < 0)))
+    if kind == "mps" and factor < 0:
+        message = "warning: not all solvers can maximise from MPS, so %s minimises the negative of the objective"
+        logging.getLogger("stochc").warning(message, path)
 
 
 def write_sof(problem: Multistage, path: str | os.PathLike[str]) -> None:
@@ -75,13 +71,6 @@ def _plain(program: Program, factor: float) -> Program:
     return program
 
 
-def _ends_well(draft: Path) -> bool:
-    """HiGHS does not notice a full disk."""
-    with draft.open("rb") as file:
-        file.seek(max(0, draft.stat().st_size - 16))
-        return file.read().rstrip().lower().endswith((b"end", b"endata"))
-
-
 def _names(label: Callable[[int], Label], ids: Array, count: int) -> list[str]:
     """`level[2]` in period 3 is `level(2)_t3`. Its copies in the nodes of a tree end in `_n1`, `_n2` and so on."""
     used = {number: _safe(label(number)) for number in np.unique(ids).tolist()}
@@ -98,7 +87,7 @@ def _numbered(names: Iterable[str], totals: Counter[str]) -> Iterator[str]:
 
 def _safe(label: Label) -> str:
     name = re.sub(r"[^\w.(),]", "_", label.name.replace("[", "(").replace("]", ")").replace(", ", ","), flags=re.ASCII)
-    name = name[:200] + ("" if label.period is None else f"_t{label.period}".replace("-", "m"))
+    name = name[:70] + ("" if label.period is None else f"_t{label.period}".replace("-", "m"))
     return f"_{name}" if not name or _RESERVED.match(name) else name
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-import zipfile
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,11 @@ from stochc.dsl.affine import Affine, Ref
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
 from stochc.dsl.signals import Array
-from stochc.dsl.units import PLAIN
+from stochc.dsl.units import PLAIN, Unit, parse_unit
 from stochc.dsl.values import Number, Record, Value, is_constant, show
 from stochc.tables.errors import DataError, suggest
 
-_FORMAT = 1  # the latest layout of a saved policy that is understood here
+_INTERCEPT = "(intercept)"  # the first column of the table of cuts, followed by their unit of money
 
 
 def add_cuts(model: ir.Model, origin: ir.Origin, states: Sequence[int | float], cuts: Array) -> Affine:
@@ -39,35 +38,41 @@ def add_cuts(model: ir.Model, origin: ir.Origin, states: Sequence[int | float], 
     return affine.of(future)
 
 
-def _read(folder: Path, stage: int, node: int | None) -> tuple[list[str], Array]:
-    """The names of the states that leave a stage, and one node's cuts on them."""
+@dataclass(frozen=True)
+class SavedCuts:
+    """For each of a stage's Markov states, its cuts on the `states`, in the saved model's `units` and `money`."""
 
-    def part(file: zipfile.ZipFile, name: str) -> Array:
-        shapes, values = (np.load(file.open(f"{name}/{each}.npy"), allow_pickle=False) for each in ("shapes", "values"))
-        ends = np.cumsum(shapes.prod(axis=1))
-        return np.asarray(values[ends[stage] - shapes[stage].prod() : ends[stage]].reshape(shapes[stage]))
+    states: list[str]
+    by_node: list[Array]
+    units: Mapping[str, Unit]
+    money: Unit
 
-    if not (folder / "policy.zip").is_file():
-        raise DataError(f"{folder} holds no saved policy", "make one with `stochc run --policy sddp --out DIR`")
-    try:
-        with zipfile.ZipFile(folder / "policy.zip") as file:
-            manifest = json.loads(file.read("manifest.json"))
-            if manifest["format"] > _FORMAT:
-                raise DataError(f"{folder} was saved by the newer stochc {manifest['stochc']}", "upgrade stochc")
-            if "training" not in manifest:
-                raise DataError(f"the policy in {folder} has no cuts", "train it with `--policy sddp`")
-            names = manifest["training"]["states"]
-            if stage >= len(names):
-                raise DataError(f"the policy in {folder} has only {len(names) - 1} stages", "name an earlier stage")
-            cuts, counts = part(file, "cuts"), part(file, "counts")[0]
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, KeyError, TypeError, IndexError) as error:
-        raise DataError(f"the policy in {folder} is damaged: {error}", "restore it, or train it again") from None
-    if (node is None and len(counts) > 1) or (node or 1) > len(counts):
-        raise DataError(f"this policy has {len(counts)} Markov states in stage {stage}", "choose one with `node = ...`")
-    own = np.split(cuts, np.cumsum(counts)[:-1])[(node or 1) - 1]
-    if not own[:, 1].any():
+
+def _read(call: Call, folder: Path, stage: int, node: int | None) -> tuple[list[str], Array]:
+    """The columns and rows of one node's cuts, with slopes for a unit of this model's variables."""
+    read = call.evaluator.context.library.read_cuts
+    assert read is not None
+    saved = read(folder, stage)
+    if (node is None and len(saved.by_node) > 1) or (node or 1) > len(saved.by_node):
+        message = f"this policy has {len(saved.by_node)} Markov states in stage {stage}"
+        raise DataError(message, "choose one with `node = ...`")
+    cuts = saved.by_node[(node or 1) - 1].copy()
+    if not cuts[:, 1].any():
         raise DataError(f"the policy in {folder} has no cuts after stage {stage}", "name a stage before its last")
-    return names[stage], own
+    units = {each.origin.name: each.origin.unit for each in call.evaluator.context.model.variables}
+    for place, name in enumerate(saved.states, 2):
+        if name in units and name in saved.units and name not in _held(call):
+            if (factor := units[name].to(saved.units[name])) is None:
+                ours, theirs = units[name].describe(), saved.units[name].describe()
+                message = f"`{name}` is {ours} here, and {theirs} in the policy in {folder}"
+                raise DataError(message, "declare it in units of the same kind in both models")
+            cuts[:, place] *= factor
+    return [f"{_INTERCEPT} {saved.money}".strip(), "(future)", *saved.states], cuts
+
+
+def _held(call: Call) -> Collection[str]:
+    others = call.node.keywords.get("others")
+    return () if others is None else call.evaluator.value(others.value, call.env).fields
 
 
 def _future_cost(call: Call) -> Value:
@@ -90,8 +95,8 @@ def _future_cost(call: Call) -> Value:
     stage, node = int(given["stage"].amount), int(given["node"].amount) if "node" in given else None
     key = json.dumps(["cuts", call.span.source.name, folder, stage, node])  # part of the saved format
     if key not in model.tables:
-        names, cuts = _read(call.span.source.folder / folder, stage, node)
-        frame = pd.DataFrame(cuts, columns=["(intercept)", "(future)", *names])
+        columns, cuts = _read(call, call.span.source.folder / folder, stage, node)
+        frame = pd.DataFrame(cuts, columns=columns)
         model.tables[key] = Table(frame, (), np.zeros(len(frame), int), np.arange(1, len(frame) + 1))
     frame = model.tables[key].frame
     numbers = {variable.origin.name: number for number, variable in enumerate(model.variables)}
@@ -110,7 +115,10 @@ def _future_cost(call: Call) -> Value:
             raise ModelError(f"`{name}` cannot be held at {show(value)}", call.span, hint)
         states.append(numbers[name] if value is None else value.amount)
     origin = ir.Origin(call.env.scope.qualify("future_cost"), call.span, instance=call.env.scope.site)
-    return Number(add_cuts(model, origin, states, frame.to_numpy(dtype=float)))
+    future = add_cuts(model, origin, states, frame.to_numpy(dtype=float))
+    if money := frame.columns[0].removeprefix(_INTERCEPT).strip():
+        call.evaluator.implied_units |= dict.fromkeys(future.terms, parse_unit(money))
+    return Number(future)
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {"future_cost": _future_cost}

@@ -25,31 +25,52 @@ def _prev(call: Call) -> Value:
     number = call.evaluator.number(call.node.arguments[0], replace(call.env, active=None))
     if round(lag) == 0:
         return number
-    shifted = from_affine(_shift(number.affine, round(lag), call), number.unit)
-    shifted.truth = number.truth
+    by_stage = number.totalled and _holds_for_stage(number.affine, call)
+    shifted = from_affine(_shift(number.affine, round(lag), call, by_stage), number.unit)
+    shifted.truth, shifted.totalled = number.truth, by_stage
     return shifted
 
 
-def _shift(expression: Affine, lag: int, call: Call) -> Affine:
-    """The expression `lag` periods earlier. A series has no value, NaN, before the horizon."""
+def _holds_for_stage(expression: Affine, call: Call) -> bool:
+    """Whether an expression has one value throughout each stage."""
+    timeline, variables = call.timeline, call.evaluator.context.model.variables
+
+    def steady(signal: Signal) -> bool:
+        if isinstance(signal, Random):
+            return signal.op == "at" or all(map(steady, signal.args))
+        values = timeline.by_stage(np.broadcast_to(signal, timeline.size))
+        return np.array_equal(values, values[:, :1].repeat(timeline.periods, axis=1), equal_nan=True)
+
+    def lasts(atom: affine.Atom) -> bool:
+        if isinstance(atom, Applied):
+            return atom.op == "total" or all(_holds_for_stage(each, call) for each in atom.args)
+        return variables[atom.variable].every != "period"
+
+    return all(map(lasts, expression.terms)) and all(map(steady, (expression.constant, *expression.terms.values())))
+
+
+def _shift(expression: Affine, lag: int, call: Call, by_stage: bool) -> Affine:
+    """The expression `lag` periods earlier, or so many stages. A series has no value, NaN, before the horizon."""
     timeline, model = call.timeline, call.evaluator.context.model
     factors = [*expression.terms.values(), expression.constant]
     totals = any(isinstance(atom, Applied) and atom.op == "total" for atom in expression.terms)
     if totals or any(isinstance(factor, Random) for factor in factors):
         # What was seen in an earlier stage reaches this one only as state, so a variable has to hold it.
+        totals = totals or by_stage
         held = Ref(len(model.variables))
         origin = Origin(call.node.arguments[0].span.text, call.span, instance=call.env.scope.site)
         model.variables.append(Variable(origin, "stage" if totals else "period", hidden=True))
         model.constraints.append(Constraint(origin, affine.of(held).minus(expression), "==", per_stage=totals))
         return affine.of(Ref(held.variable, lag))
-    earlier = timeline.earlier(np.arange(timeline.size), lag)
+    periods = np.arange(timeline.size)
+    earlier = periods - lag * timeline.periods if by_stage else timeline.earlier(periods, lag)
     moved = expression.map(
         lambda s: np.where(earlier >= 0, s[np.maximum(earlier, 0)], np.nan) if isinstance(s, np.ndarray) else s
     )
     terms: dict[affine.Atom, Signal] = {}
     for atom, factor in moved.terms.items():
         if isinstance(atom, Applied):
-            terms[replace(atom, args=tuple(_shift(arg, lag, call) for arg in atom.args))] = factor
+            terms[replace(atom, args=tuple(_shift(arg, lag, call, by_stage) for arg in atom.args))] = factor
         else:
             once = model.variables[atom.variable].every == "horizon"
             terms[atom if once else Ref(atom.variable, atom.lag + lag)] = factor
@@ -74,7 +95,9 @@ def _total(call: Call) -> Value:
     terms: dict[affine.Atom, Signal] = {}
     if expression.terms:
         terms[Applied("total", (Affine(expression.terms),), call.span)] = 1.0
-    return from_affine(Affine(terms, constant), number.unit)
+    total = from_affine(Affine(terms, constant), number.unit)
+    total.totalled = True
+    return total
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {"prev": _prev, "total": _total}

@@ -57,12 +57,13 @@ def _children(engine: Engine, layer: Layer, states: Array, nodes: Array) -> Chil
     stage, parts = engine.layers[layer.next or 0].stage, []
     block = max(1, 2_000_000 // (2 * stage.program.columns + 3))
     for begin in range(0, len(parent), block):
-        own = outcome[begin : begin + block]
-        batch = engine.crew.solve(
-            Problems(layer.next or 0, states[parent[begin : begin + block]], fan, own), base.DECISIONS
-        )
-        engine.penalties.observe(layer.next or 0, batch)
-        values = np.where(batch.status == base.OPTIMAL, batch.values, np.inf)
+        part = slice(begin, begin + block)
+        problems = Problems(layer.next or 0, states[parent[part]], fan, outcome[part])
+        batch = engine.crew.solve(problems, base.DECISIONS)
+        engine.penalties.observe(problems.t, batch)
+        # A solver's value may profit from a bound that is missed within its tolerance. The decisions' own cost cannot.
+        values = np.fmax(batch.values, stage.costs(batch.x, problems.data) + stage.discount * batch.future)
+        values = np.where(batch.status == base.OPTIMAL, values, np.inf)
         parts.append((values, batch.future.copy(), batch.x[:, stage.outgoing]))
     return Children(parent, outcome, *map(np.concatenate, zip(*parts)), fan.nodes[outcome])  # type: ignore[call-arg]
 

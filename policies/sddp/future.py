@@ -22,6 +22,7 @@ class Future:
         self.layer, self.select = layer, select
         self.cuts = Cuts(len(layer.stage.outgoing), layer.nodes, layer.limits.floor)
         self.visited = np.zeros((0, len(layer.stage.outgoing)))
+        self._reach = np.maximum(layer.reach, 1.0)  # a state that cannot move still has a slope, which prices need
         self._next_selection = float(_FIRST_SELECTION)
 
     def learn(self, states: Array, table: Array, rows: Array, weights: Array, squad: Squad | None) -> Array:
@@ -33,7 +34,7 @@ class Future:
         states, table, rows, weights = map(np.ascontiguousarray, (states, table, rows, weights))
         pool.reserve(int(pool.counts.max()) + len(states))
         placed = np.full((nodes, len(states)), -1)
-        arguments = pool.table, pool.counts, pool.floor, states, table, rows, weights, self.layer.reach, placed
+        arguments = pool.table, pool.counts, pool.floor, states, table, rows, weights, self._reach, placed
         if squad is None:
             numerics.add_cuts_in_numpy(*arguments)
         else:

@@ -127,6 +127,8 @@ def build_layers(problem: Multistage, split: Split | None = None) -> list[Layer]
     if problem.cycle is not None and np.isinf(limits[-1].floor):
         hint = "give finite limits to the decisions that earn money, or that could make a cost negative"
         raise ModelError("no bound on the future cost of this cyclic horizon can be proved", hint=hint)
+    # Where a floor is exact no cut would be made, but it hides the slopes of the rows that it was derived from.
+    limits = [replace(own, floor=own.floor - 1e-6 * abs(own.floor)) for own in limits]
     parts = enumerate(zip(problem.stages, problem.steps, limits))
     layers = [Layer(t, stage, step.nodes, own, problem.horizon) for t, (stage, step, own) in parts]
     tours: dict[bytes, Array] = {}

@@ -19,7 +19,8 @@ from stochc.policies.base import Action, Controller, Policy, Run
 from stochc.policies.explain import solve_or_mend
 from stochc.policies.magnitudes import inaccuracy
 from stochc.policies.planning import distinct
-from stochc.policies.sddp import inner
+from stochc.policies.prices import Record
+from stochc.policies.sddp import inner, prices
 from stochc.policies.sddp.engine import Engine
 from stochc.policies.sddp.options import SDDPOptions
 from stochc.policies.sddp.outer import Outer
@@ -90,6 +91,9 @@ class SDDP(Policy):
 
     def controller(self) -> Controller:
         return _Operator(self)
+
+    def price(self, record: Record) -> None:
+        prices.price(self.engine, record)
 
     @property
     def frees_gil(self) -> bool:

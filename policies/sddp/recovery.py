@@ -62,14 +62,17 @@ class Recovery:
         has_cut = bool(np.isfinite(lower[-1]) or (program.column_of == program.columns - 1).any())
         lower[-1] = lower[-1] if has_cut else 0.0
         declared, box = (lower[own], upper[own]), self._box
+        centre = np.clip(0.0, *declared)
         while box <= _LAST_BOX:
-            lower[own], upper[own] = np.clip(-box, *declared), np.clip(box, *declared)
+            lower[own], upper[own] = np.clip(centre - box, *declared), np.clip(centre + box, *declared)
             solution = solve_accurately(Highs().solve, program)
             if solution.status == base.OPTIMAL:
                 self._boxed = (failure, self.engine.gains) if has_cut else self._boxed
                 return table_row(stage, program, solution)
             if solution.status != base.INFEASIBLE:
                 raise Failure(solution.status, program, stage, failure.labels, failure.where).error()
+            if box == self._box and (feasible := _any_decisions(failure.program)) is not None:
+                centre = np.where(np.abs(feasible[own]) > box, feasible[own], centre)  # a state that cannot be small
             box *= 100
         raise failure.error()
 
@@ -115,7 +118,15 @@ class Recovery:
             elif least.status != base.OPTIMAL or least.duals is None:
                 raise self.error(problems, i, base.FAILED)
             elif least.value < _NEGLIGIBLE:
-                mend(self.engine.crew.solver(problems.t, relax=True), batch, i, state, data, node)
+                mend(
+                    self.engine.crew.solver(problems.t, relax=True),
+                    batch,
+                    i,
+                    state,
+                    data,
+                    node,
+                    self.engine.problem.labels,
+                )
                 return False
             else:
                 batch.table[i] = table_row(batch.stage, stretched, least, cuts.counts[node])[: batch.table.shape[1]]
@@ -163,8 +174,16 @@ class Recovery:
     def _failure(self, problems: Problems, i: int, status: int) -> Failure:
         t, labels = problems.t, self.engine.problem.labels
         stage = self.engine.layers[t].stage
-        where = situation(labels, stage, t, problems.states[i], problems.fan.noise[problems.outcomes[i]])
+        where = situation(
+            labels, stage, t, problems.states[i], problems.fan.noise[problems.outcomes[i]], on_lattice=True
+        )
         return Failure(status, with_future(stage, self.engine.futures[t].cuts, *problems.one(i)), stage, labels, where)
+
+
+def _any_decisions(program: Program) -> Array | None:
+    aimless = program.copy()
+    aimless.data[: program.columns] = 0.0
+    return solve_accurately(Highs().solve, aimless).x
 
 
 def farkas_cut(program: Program, multipliers: Array, incoming: int) -> tuple[float, Array]:

@@ -114,6 +114,19 @@ class Process(ABC):
         """The last stage seen, in the form in which it is to be matched with that stage's outcomes."""
         return seen[:, -1]
 
+    def values_along(self, outcomes: Array) -> Array:
+        """The paths that the process takes when the lattice's vectors `outcomes[path, stage]` come in turn."""
+        return outcomes
+
+    def leaves_lattice(self) -> bool:
+        """Whether sampled paths take values that are no outcome of the lattice."""
+        paths = self.sample(4, np.random.default_rng(0))
+        for stage in {1, len(self.lattice) // 2 + 1, len(self.lattice)}:
+            seen, values = self.comparable(paths[:, :stage]), self.lattice[stage - 1].values
+            if (np.abs(values[nearest(values, seen)] - seen) > 1e-9 * (1 + np.abs(seen))).any():
+                return True
+        return False
+
     def forecast(self, seen: Array, ahead: int) -> Array:
         """The mean of the next `ahead` stages, given the stages seen so far."""
         now = seen.shape[1]

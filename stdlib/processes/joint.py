@@ -55,6 +55,10 @@ class Joint(Process):
         last = [part.comparable(seen[:, :, entries]) for part, entries in zip(self.parts, self._entries)]
         return np.concatenate([np.zeros((len(seen), 0)), *last], axis=1)
 
+    def values_along(self, outcomes: Array) -> Array:
+        own = [part.values_along(outcomes[:, :, entries]) for part, entries in zip(self.parts, self._entries)]
+        return np.concatenate([outcomes[:, :, :0], *own], axis=2)
+
     def locate(self, seen: Array) -> Array:
         nodes = np.zeros(len(seen), int)
         if seen.shape[1]:

@@ -215,6 +215,9 @@ class Lagged(Process):
     def continuations(self, seen: Array, ahead: int, rng: np.random.Generator) -> Array:
         return self.inner.after(seen, ahead, self._draw_shocks(len(seen), rng))
 
+    def values_along(self, outcomes: Array) -> Array:
+        return self.inner.paths(self.inner.to_steps(outcomes[:, :, self.inner.public :]))
+
     def comparable(self, seen: Array) -> Array:
         inner, last = self.inner, seen[:, -1].copy()
         if np.isnan(last).any():
