@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from stochc.dsl.signals import Array
-from stochc.folders import replacing
 from stochc.tables.errors import StochcError
 
 FILE = "policy.zip"
@@ -33,11 +32,8 @@ class Archive:
     def get(self, folder: str) -> dict[str, Array]:
         return {name.removeprefix(f"{folder}/"): a for name, a in self.arrays.items() if name.startswith(f"{folder}/")}
 
-    def write(self, folder: Path) -> None:
-        with (
-            replacing(folder / FILE) as draft,
-            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file,
-        ):
+    def write(self, path: Path) -> None:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
             file.writestr("manifest.json", json.dumps({"format": FORMAT, **self.manifest}, indent=1))
             for name, array in self.arrays.items():
                 with file.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -115,6 +115,7 @@ class Model:
         checkpoint: str | os.PathLike[str] | None = None,
         resume: str | os.PathLike[str] | None = None,
         progress: Progress | None = None,
+        _save_at_end: bool = True,
         **settings: Any,
     ) -> Policy:
         """Prepare a policy: one declared in the model, or "sddp", "dla", "tree", "static" or "foresight".
@@ -130,7 +131,7 @@ class Model:
         if checkpoint is not None or resume is not None:
             from stochc.saving import train_with_checkpoints
 
-            train_with_checkpoints(result, run, checkpoint, resume)
+            train_with_checkpoints(result, run, checkpoint, resume, _save_at_end)
         else:
             result._inner.prepare(run)
         result.seconds = clock() - began

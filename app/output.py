@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import shutil
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from stochc.folders import RUN_RECORD, claim_folder, remove_outdated_results, re
 from stochc.folders import check_folder as check_folder
 from stochc.provenance import run_record
 from stochc.records import to_json
+from stochc.saving import archive_of
 from stochc.tables.deferred import pd
 from stochc.tables.errors import StochcError
 
@@ -66,7 +68,26 @@ def write_run(options: Namespace, policy: Policy, results: Results | None, summa
         tables["hydrothermal"] = [table]
     if policy.iterations:
         tables["convergence"] = [policy.convergence.assign(unit=summary["unit"])]
-    _write("run", options, policy._model, tables, summary, lambda: run.page(policy, results), _SIMULATED)
+    saved = archive_of(policy) if policy._model._savable and (policy.kind != "sddp" or policy.iterations) else None
+    _write("run", options, policy._model, tables, summary, lambda: run.page(policy, results), _SIMULATED, saved)
+
+
+@contextmanager
+def guarding_training(policy: Policy, folder: str) -> Iterator[None]:
+    """If what follows fails before the policy is saved with its results, keep it apart from the folder's older ones."""
+    try:
+        yield
+    except BaseException:
+        with suppress(StochcError):
+            policy.save(Path(folder) / "unfinished")
+            logging.getLogger("stochc").warning(
+                "warning: the trained policy is kept in %s", Path(folder) / "unfinished"
+            )
+        raise
+
+
+def holds_results(folder: str | None) -> bool:
+    return folder is not None and (Path(folder) / RUN_RECORD).is_file()
 
 
 def write_backtest(options: Namespace, model: Model, result: Backtest, summary: dict[str, Any]) -> None:
@@ -146,8 +167,9 @@ def _write(
     summary: dict[str, Any],
     page: Callable[[], Page],
     outdated: Iterable[str] = (),
+    policy: archive.Archive | None = None,
 ) -> None:
-    """Nothing is replaced until every table is whole. The report comes last, so that its failure costs no result."""
+    """Nothing is replaced until the policy and every table are whole. The report comes last, and cannot cost those."""
     from stochc.reports.document import html
 
     folder = claim_folder(options.out)
@@ -157,6 +179,8 @@ def _write(
     names = {name: name + (".csv" if name == "proxies" else suffix) for name in tables}  # users edit the proxies
     run["files"] = [*names.values(), *records, REPORT]
     with ExitStack() as drafts:
+        if policy is not None:
+            policy.write(drafts.enter_context(replacing(folder / archive.FILE)))
         for name, record in {RUN_RECORD: run, **records}.items():
             text = to_json(record, indent=2)
             drafts.enter_context(replacing(folder / name)).write_text(text + "\n", encoding="utf-8")

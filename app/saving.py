@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from stochc import __version__
-from stochc.archive import Archive, damaged, ragged, unragged
+from stochc.archive import FILE, Archive, damaged, ragged, unragged
 from stochc.compiler.problem import Multistage
 from stochc.dsl.signals import Array
-from stochc.folders import claim_folder, mark_results_outdated
+from stochc.folders import claim_folder, mark_results_outdated, replacing
 from stochc.model import Model
 from stochc.policies.base import Run
 from stochc.policy import Policy
@@ -55,6 +55,13 @@ def fingerprint(problem: Multistage) -> str:
 
 
 def save_policy(policy: Policy, folder: Folder) -> None:
+    archive = archive_of(policy)
+    with replacing(claim_folder(folder) / FILE) as draft:
+        archive.write(draft)
+    mark_results_outdated(Path(folder))
+
+
+def archive_of(policy: Policy) -> Archive:
     model, inner = policy._model, policy._inner
     if not model._savable:
         raise StochcError("only the policy of a `.stoch` model can be saved", "solve the file again when you need it")
@@ -76,8 +83,7 @@ def save_policy(policy: Policy, folder: Folder) -> None:
             archive.put(f"lattice/{each.origin.name}/{part}", ragged(steps))
     if inner.kind == "sddp":
         _put_training(inner, archive)
-    archive.write(claim_folder(folder))
-    mark_results_outdated(Path(folder))
+    return archive
 
 
 def load_policy(folder: Folder) -> Policy:
@@ -85,7 +91,9 @@ def load_policy(folder: Folder) -> Policy:
     return _restore(Archive.read(Path(folder)), Path(folder))
 
 
-def train_with_checkpoints(policy: Policy, run: Run, checkpoint: Folder | None, resume: Folder | None) -> None:
+def train_with_checkpoints(
+    policy: Policy, run: Run, checkpoint: Folder | None, resume: Folder | None, save_at_end: bool = True
+) -> None:
     inner: Any = policy._inner
     if policy.kind != "sddp":
         raise StochcError(f"only SDDP trains, so the {policy.kind} policy has no checkpoints", "use `policy.save(DIR)`")
@@ -111,7 +119,7 @@ def train_with_checkpoints(policy: Policy, run: Run, checkpoint: Folder | None, 
     inner.checkpoint = save_if_due
     inner.prepare(run)
     inner.checkpoint = None
-    if checkpoint is not None and inner.iterations:
+    if checkpoint is not None and inner.iterations and save_at_end:
         save_policy(policy, checkpoint)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from stochc.backends import base
 from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Backend, Batch, StageSolver
-from stochc.backends.cuts import Cuts
+from stochc.backends.cuts import THETA, Cuts
 from stochc.compiler.extremes import RELAXATIONS, Relaxation, without_noise
 from stochc.compiler.problem import Multistage, Program, Stage
 from stochc.compiler.scaling import scale
@@ -69,4 +69,7 @@ class _WithoutExtremes(StageSolver):
         numbers, optimal = stage.all_data(data), batch.status == base.OPTIMAL
         batch.x[:] = without_noise(stage.program, numbers, batch.x)
         exact = relaxation.is_exact(stage.program, numbers, np.where(optimal[:, None], batch.x, 0.0))
-        return batch.table, (optimal & exact) | (batch.status == base.INFEASIBLE)
+        # With neither a floor nor a cut under theta, no bound of the stage's own would help.
+        open_future = np.isinf(self.cuts.floor) & ~self.cuts.table[:, THETA].any(axis=1)[nodes]
+        hopeless = (batch.status == base.INFEASIBLE) | ((batch.status == base.UNBOUNDED) & open_future)
+        return batch.table, (optimal & exact) | hopeless

@@ -192,8 +192,8 @@ def _nearest_mix(mean_slopes: Callable[[Array, Array], Array], states: Array, wa
         better = gain > slack[active] * np.abs(miss[active]).sum(axis=1)
         stalls[active], moved = np.where(better, 0, stalls[active] + 1), active[better]
         corners, shares = np.vstack([corners, corners[:1]]), np.vstack([shares, np.zeros(len(states))])
-        corners[-1, moved] = found[better]
-        shares[:, moved] = _nearest_to_zero(corners[:, moved])
+        corners[-1, active] = found
+        shares[:, moved] = _nearest_to_zero(corners[:, moved], shares[:, moved])
         before, miss[moved] = miss[moved], np.einsum("rp,rps->ps", shares[:, moved], corners[:, moved])
         stalls[moved] = np.abs(before - miss[moved]).max(axis=1) <= slack[moved]
     return shares
@@ -203,17 +203,24 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.abs(vectors).max(axis=1, keepdims=True))
 
 
-def _nearest_to_zero(corners: Array) -> Array:
-    """The shares of the mix of each polytope's `corners[corner, polytope]` that is nearest to zero."""
-    if len(corners) == 2:
-        edge = corners[1] - corners[0]
-        along = np.clip(-(corners[0] * edge).sum(axis=1) / (edge**2).sum(axis=1), 0, 1)
-        return np.array([1 - along, along])
-    from scipy.optimize import nnls
+def _nearest_to_zero(corners: Array, shares: Array) -> Array:
+    """The shares of the mix of each polytope's `corners[corner, polytope]` that is nearest to zero.
 
-    shares, goal = np.zeros(corners.shape[:2]), np.append(np.zeros(corners.shape[2]), 1.0)
-    for i, own in enumerate(corners.transpose(1, 2, 0)):
-        matrix = np.vstack([own / np.abs(own[:, 0]).max(), np.ones(len(corners))])
-        sizes = np.linalg.norm(matrix, axis=0)
-        shares[:, i] = nnls(matrix / sizes, goal, maxiter=100 * len(corners))[0] / sizes
-    return np.asarray(shares / shares.sum(axis=0))
+    `shares` is the best mix without the last corner. The step from there towards it is exact for two corners, and a
+    safeguard for more, where corners that all but coincide can defeat least squares.
+    """
+    point = np.einsum("rp,rps->ps", shares, corners)
+    edge = corners[-1] - point
+    along = np.clip(-(point * edge).sum(axis=1) / (edge**2).sum(axis=1), 0, 1)
+    shares = np.vstack([(1 - along) * shares[:-1], along])
+    if len(corners) > 2:
+        from scipy.optimize import nnls
+
+        goal = np.append(np.zeros(corners.shape[2]), 1.0)
+        for i, own in enumerate(corners.transpose(1, 2, 0)):
+            matrix = np.vstack([own / np.abs(point[i]).max(), np.ones(len(corners))])
+            sizes = np.linalg.norm(matrix, axis=0)
+            found = nnls(matrix / sizes, goal, maxiter=100 * len(corners))[0] / sizes
+            if found.any() and np.linalg.norm(own @ found) < np.linalg.norm(own @ shares[:, i]) * found.sum():
+                shares[:, i] = found / found.sum()
+    return shares

@@ -9,7 +9,7 @@ from stochc.compiler.problem import Multistage, Program, Stage
 from stochc.dsl.errors import Span
 from stochc.dsl.signals import Array
 
-_WIDE = 1e6  # numbers of one kind that lie so far apart after scaling are worth naming
+_WIDE = 1e6  # numbers of one kind that lie so far apart, before and after scaling, are worth naming
 
 Line = tuple[Span | None, str]
 
@@ -40,24 +40,27 @@ def _spreads(program: Program, stage: Stage, labels: Labels) -> list[tuple[float
     column_scale, row_scale = np.resize(stage.column_scale, n), np.resize(stage.row_scale, m)
     found: list[tuple[float, Line]] = []
     own = np.flatnonzero((program.row_of < m) & (program.column_of < n))
-    if ends := _ends(entries[own]):
-        rows, columns = program.row_of[own], program.column_of[own]
-        unscaled = np.abs(entries[own] * row_scale[rows] / column_scale[columns])
+    rows, columns = program.row_of[own], program.column_of[own]
+    unscaled = np.abs(entries[own] * row_scale[rows] / column_scale[columns])
+    if (ends := _ends(entries[own])) or (ends := _ends(unscaled)):
         worst = int(np.abs(np.log(np.where(unscaled > 0, unscaled, 1.0))).argmax())
         row, column = labels.row(stage.row_ids[rows[worst]]), labels.column(stage.column_ids[columns[worst]])
-        found.append((ends[0], (row.span, f"`{row.name}` multiplies `{column.name}` by {unscaled[worst]:.3g}")))
+        text = f"`{row.name}` multiplies `{column.name}` by {unscaled[worst]:.3g}"
+        found.append((max(ends[0], unscaled[worst]), (row.span, text)))
     if ends := _ends(cost[:n]):
         cheap, dear = (labels.column(stage.column_ids[each]) for each in ends[1:])
         ratio = abs(cost[ends[2]] / column_scale[ends[2]] / (cost[ends[1]] / column_scale[ends[1]]))
-        found.append((ends[0], (dear.span, f"`{dear.name}` costs {ratio:.3g} times as much as `{cheap.name}`")))
+        found.append(
+            (min(ends[0], ratio), (dear.span, f"`{dear.name}` costs {ratio:.3g} times as much as `{cheap.name}`"))
+        )
     bounds = np.concatenate([lower[:n], row_lower[:m], upper[:n], row_upper[:m]])
     if ends := _ends(bounds):
         scales, places = np.append(column_scale, row_scale), [each % (n + m) for each in ends[1:]]
         named = [labels.column(stage.column_ids[i]) if i < n else labels.row(stage.row_ids[i - n]) for i in places]
-        small, large = (f"{bounds[each] * scales[i]:.3g}" for each, i in zip(ends[1:], places))
-        text = f"`{named[1].name}` has a bound of {large}, and `{named[0].name}` one of {small}"
-        found.append((ends[0], (named[1].span, text)))
-    return found
+        small, large = (float(bounds[each] * scales[i]) for each, i in zip(ends[1:], places))
+        text = f"`{named[1].name}` has a bound of {large:.3g}, and `{named[0].name}` one of {small:.3g}"
+        found.append((min(ends[0], abs(large / small)), (named[1].span, text)))
+    return [pair for pair in found if pair[0] >= _WIDE]
 
 
 def _ends(numbers: Array) -> tuple[float, int, int] | None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochc.compiler.labels import Solved, Trace
+from stochc.compiler.labels import Labels, Solved, Trace
 from stochc.compiler.problem import Multistage, Program, Stage
 from stochc.dsl.signals import Array
 from stochc.policies.base import Controller, Policy, Run
@@ -240,7 +240,7 @@ class _Walk:
             return
         worst, amount = int(excess.argmax()), float(excess.max())
         if worst < program.rows and labels.balances(stage.row_ids[worst, None])[0]:
-            worst, amount = _bound_behind(stage, program, x, worst, activity[worst] - row_lower[worst]) or (
+            worst, amount = _bound_behind(labels, stage, program, x, worst, activity[worst] - row_lower[worst]) or (
                 worst,
                 amount,
             )
@@ -254,12 +254,16 @@ class _Walk:
         self.violations.append(Violation(self.first + path, t, label.name, float(amount * scale), label.unit))
 
 
-def _bound_behind(stage: Stage, program: Program, x: Array, row: int, surplus: float) -> tuple[int, float] | None:
+def _bound_behind(
+    labels: Labels, stage: Stage, program: Program, x: Array, row: int, surplus: float
+) -> tuple[int, float] | None:
     """If a balance is broken because its state has met a bound: that column, counted after the rows, and its excess."""
     _, lower, upper, _, _, entries, _ = program.split()
-    for entry in np.flatnonzero((program.row_of == row) & (entries != 0)).tolist():
+    own = np.flatnonzero((program.row_of == row) & (entries != 0))
+    names = [labels.column(number).name for number in stage.column_ids[program.column_of[own]].tolist()]
+    for entry, name in zip(own.tolist(), names):
         column, needed = program.column_of[entry], -surplus / entries[entry]
         at_bound = abs(x[column] - (upper if needed > 0 else lower)[column]) <= _BROKEN
-        if at_bound and column >= stage.incoming and column in stage.outgoing:
+        if at_bound and column >= stage.incoming and names.count(name) > 1:
             return program.rows + int(column), abs(float(needed))
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,16 +43,33 @@ def execute(options: argparse.Namespace) -> int:
     continues = out and options.resume is not None and Path(options.resume or out).resolve() == Path(out).resolve()
     if out and model._savable and not continues and (kept := output.keep_trained_policy(out)):
         commands.warn(f"{out} held a trained policy, which is kept in {kept}; --resume would have trained it on")
+    deferred = output.holds_results(out)  # a new policy must not stand beside them, so it is saved with its own
     with commands.progress_bar() as progress:
         policy = model.solve(
             trains[0], backend=options.backend, seed=options.seed, workers=options.workers,
             scheduler=options.scheduler if trains[1] == "SDDP" else None,
             checkpoint=out if trains[1] == "SDDP" and model._savable else None,
-            resume=out if options.resume == "" else options.resume, progress=progress, **settings,
+            resume=out if options.resume == "" else options.resume, progress=progress,
+            _save_at_end=not deferred, **settings,
         )  # fmt: skip
+    with output.guarding_training(policy, out) if deferred and policy.kind == "sddp" else nullcontext():
+        results, record = _simulate_and_write(policy, options)
+    if options.json:
+        commands.print_json(record)
+    else:
+        _print_summary(policy, results, record)
+        if out:
+            print(f"report: {Path(out) / output.REPORT}")
+    return 130 if policy.status == "interrupted" else 0
+
+
+def _simulate_and_write(policy: Policy, options: argparse.Namespace) -> tuple[Results | None, dict[str, Any]]:
+    from stochc import output
+
+    with commands.progress_bar() as progress:
         counts = dict(policy._inner.backend.counts)
         count = _simulations(policy, options)
-        recorded = None if out else 100 * policy._inner.problem.labels.has_expectations
+        recorded = None if options.out else 100 * policy._inner.problem.labels.has_expectations
         results = None
         if count:
             results = policy.simulate(count, scheduler=options.scheduler, record=recorded, progress=progress)
@@ -62,17 +80,9 @@ def execute(options: argparse.Namespace) -> int:
         commands.warn(f"{_breach(results)}; the mean charges nothing for that")
     for warning in results.warnings if results is not None else ():
         commands.warn(warning)
-    if out:
-        if policy.kind != "sddp" and model._savable:
-            policy.save(out)
+    if options.out:
         output.write_run(options, policy, results, record)
-    if options.json:
-        commands.print_json(record)
-    else:
-        _print_summary(policy, results, record)
-        if out:
-            print(f"report: {Path(out) / output.REPORT}")
-    return 130 if policy.status == "interrupted" else 0
+    return results, record
 
 
 def _breach(results: Results) -> str:

@@ -42,7 +42,7 @@ class Trainer:
         """Run `exactly` so many more iterations, or else until the judge is content."""
         began, judge = clock(), self.judge
         limit, most = self.iterations + (exactly or at_most), MAX_ITERATIONS
-        patience = min(_PATIENCE, (limit - self.iterations) // 4)
+        patience = min(_PATIENCE, (limit - self.iterations) // 8)
         lift_from = self.iterations + patience
         while self.iterations < limit:
             before = clock()

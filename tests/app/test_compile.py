@@ -21,13 +21,15 @@ NONLINEAR = "var x in [1, 2]\ncost square: x^2\nminimize cost"
     ids=["profit", "risk", "lookahead"],
 )
 def test_one_programme_keeps_its_optimum(cli, write, tmp_path, kind, text, flags, optimum):
-    assert cli("compile", write(text), *flags, "--to", kind, "-o", tmp_path / f"out.{kind}").status == 0
+    done = cli("compile", write(text), *flags, "--to", kind, "-o", tmp_path / f"out.{kind}")
+    negated = kind == "mps" and "maximize" in text
+    assert done.status == 0 and ("minimises the negative" in done.err) == negated
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("threads", 1)
     solver.readModel(str(tmp_path / f"out.{kind}"))
     solver.run()
-    assert solver.getObjectiveValue() == pytest.approx(optimum)
+    assert solver.getObjectiveValue() == pytest.approx(-optimum if negated else optimum)
 
 
 @pytest.mark.parametrize(("form", "optimum"), [("sddp", 25000 / 3), ("dla", 5000)])

@@ -4,6 +4,9 @@ import csv
 import errno
 import hashlib
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -114,7 +117,28 @@ def test_a_full_disk_leaves_the_earlier_results_whole(go, tmp_path, monkeypatch)
     monkeypatch.setattr(tabular, "write_csv", filling)
     failed = go("--seed", 1)
     assert failed.status == 2 and "No space left" in failed.err
-    assert contents(tmp_path / "out") | {"policy.zip": b""} == before | {"policy.zip": b""}
+    assert contents(tmp_path / "out") == before
+    failed = go("--policy", "sddp", "--iterations", 3)
+    assert failed.status == 2 and "unfinished" in failed.err
+    assert {name: (tmp_path / "out" / name).read_bytes() for name in before} == before
+    assert stochc.load_policy(tmp_path / "out/unfinished").iterations == 3
+
+
+def test_results_do_not_pass_for_those_of_a_newer_policy(go, tmp_path):
+    go()
+    stochc.load(tmp_path / "model.stoch").solve("static").save(tmp_path / "out")
+    assert not (tmp_path / "out/report.html").exists() and (tmp_path / "out/report.html.outdated").exists()
+    go()
+    assert (tmp_path / "out/report.html").exists() and not list(tmp_path.glob("out/*.outdated"))
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the device /dev/full")
+@pytest.mark.parametrize("flags", [["--json"], []])
+def test_standard_output_on_a_full_disk(examples, flags):
+    command = [sys.executable, "-m", "stochc", "run", examples / "backends/reservoir.stoch", *flags]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (2, "error: the output: No space left on device\n")
 
 
 def test_a_trained_policy_is_never_lost(go, cli, tmp_path):

@@ -214,3 +214,24 @@ def test_results_come_in_declared_units_and_the_breakdown_adds_up(load):
     assert np.allclose(results.breakdown["fuel"], results["energy"] @ [20, 18])
     assert np.allclose(results.breakdown.sum(axis=1), results.totals)
     assert np.allclose(results.price("serve"), np.where(results["need"] > 2, 100, 20))
+
+
+@pytest.mark.parametrize(
+    "amount",
+    ["total(need)", "earlier_name", "total(need * weather) / weather_is_one", "total(held)", "2 * total(need / 2)"],
+)
+def test_prev_of_a_total_is_the_stage_before(load, amount):
+    results = (
+        load(f"""
+    horizon {{ stages = 3; periods = 2 }}
+    process weather: Discrete {{ values = [1] }}
+    param need = 10 * t + period; param weather_is_one = 1
+    let earlier_name = total(need)
+    var held in [need, need]; var x >= 0
+    constraint follow: x >= prev({amount}) when t > 1
+    cost all: x
+    minimize cost""")
+        .solve("tree")
+        .simulate(1)
+    )
+    assert results["x"].iloc[0].tolist() == pytest.approx([0, 0, 23, 23, 43, 43])

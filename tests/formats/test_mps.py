@@ -41,6 +41,9 @@ def test_layouts_and_encodings(tmp_path, raw):
         (" PL BND       D\n", "", 34, "taken as 0 or 1"),
         (" LO BND       E                -1e30", " UP BND E -1", 36, "no lower bound"),
         ("RANGES", "    OTHER CAP 100\nRANGES", 36, "only the first RHS set"),
+        ("ENDATA\n", "", 36, "without ENDATA"),
+        ("\nRHS\n", "\n RHS\n", 36, "`RHS` is indented"),
+        ("\nROWS\n", "\n ROWS\n", 36, "`ROWS` is indented"),
     ],
 )
 def test_disputed_conventions_are_announced(cli, write, old, new, optimum, warning):
@@ -64,7 +67,7 @@ def test_disputed_conventions_are_announced(cli, write, old, new, optimum, warni
         ("SELL      DEMAND", "SELL      STOCK ", 11, "second number"),
         ("BND       SELL", "BND       SOLD", 15, "no column `SOLD`"),
         (" L  STOCK", " L  BUDGET", 5, "declared twice"),
-        ("ENDATA\n", "", 15, "without ENDATA"),
+        ("\nENDATA\n", "", 15, "without ENDATA"),
         ("-1.0", "\0", 9, "control character"),
     ],
 )
@@ -99,3 +102,10 @@ def test_what_needs_a_source_is_refused(cli, write, tmp_path):
         assert cli(*arguments).status == 2
     with pytest.raises(stochc.StochcError, match="can be saved"):
         stochc.load(path).solve().save(tmp_path / "policy")
+
+
+def test_integers_run_to_the_end_of_the_columns_without_intend(cli, write):
+    source = "NAME t\nROWS\n N c\n G r\nCOLUMNS\n M 'MARKER' 'INTORG'\n x c 1 r 1\nRHS\n RHS r 0.5\nBOUNDS\n UP B x 4\n"
+    result = cli("run", write(source + "ENDATA\n", "p.mps"), "--json")
+    assert result.json["objective"] == 1 and "no INTEND" in result.err
+    assert cli("run", write(source.replace("x 4", "x"), "p.mps")).status == 2  # a record cut short

@@ -29,6 +29,15 @@ def test_both_versions_and_gzip(cli, optimum, tmp_path):
     assert cli("run", tmp_path / "old.sof.json.gz", "--json").json["objective"] == pytest.approx(5)
 
 
+@pytest.mark.parametrize("minor", [2, 3])
+def test_the_versions_between(optimum, minor):
+    document = seller() | {"version": {"major": 0, "minor": minor}}
+    if minor == 2:
+        states = document["root"]["state_variables"]
+        states |= {name: {"initial_value": value} for name, value in states.items()}
+    assert optimum(document) == pytest.approx(5)
+
+
 def test_random_costs_coefficients_and_constants(optimum):
     document = seller()
     model = document["subproblems"]["selling"]["subproblem"]

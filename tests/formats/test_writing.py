@@ -1,11 +1,15 @@
 import json
 import os
+import re
+import shutil
+import subprocess
 from dataclasses import replace
 
 import highspy
 import pytest
 import textbook
 from random_models import random_model
+from random_systems import random_system
 
 import stochc
 from stochc.backends.formats.writing import write_program, write_sof
@@ -51,11 +55,63 @@ def by_highs(path):
     return solver.getObjectiveValue()
 
 
+def by_cbc(path):
+    subprocess.run(["cbc", path, "solve", "solution", path.with_suffix(".cbc")], capture_output=True, check=True)
+    status, _, value = path.with_suffix(".cbc").read_text().partition("\n")[0].partition(" - objective value ")
+    assert status == "Optimal"
+    return float(value)
+
+
+def by_glpk(path):
+    layout = "--freemps" if path.suffix == ".mps" else "--lp"
+    subprocess.run(["glpsol", layout, path, "-o", path.with_suffix(".glpk")], capture_output=True, check=True)
+    return float(re.search(r"OPTIMAL\nObjective: +obj = (\S+)", path.with_suffix(".glpk").read_text())[1])
+
+
+SALES = """
+horizon { stages = 2 }
+process price: Discrete { values = [10, 30] }
+var sell in [0, 4]
+var units integer in [0, inf]
+constraint cap: sell + units <= 6.5
+"""
+ODD_BOUNDS = f"""
+var below in [-inf, -2]; var free; var steps integer in [-3, inf]; var idle in [1, 1]; var {"long" * 40} in [0, 2]
+var open integer
+constraint band: 1 <= free - below <= 4
+constraint half: open >= -2.5
+cost all: free - 2 * below + steps + open - {"long" * 40}
+minimize cost
+"""
+EXPORTS = {
+    "a constant revenue": (SALES + "revenue sales: price * sell + 2 * units + 100\nmaximize profit", 368),
+    "a constant cost": (SALES + "cost c: 100 - price * sell - 2 * units\nminimize cost", 32),
+    "odd bounds": (ODD_BOUNDS, -4),
+    "no rows": ("var x in [1, 2]\ncost c: 3 * x\nminimize cost", 3),
+    **{name: (text, None) for name, text in MODELS.items()},
+    **{f"system {seed}": (random_system(seed).text(), None) for seed in range(6)},
+}
+
+
+@pytest.mark.parametrize("kind", ["mps", "lp"])
+@pytest.mark.parametrize(("program", "solve"), [("cbc", by_cbc), ("glpsol", by_glpk)])
+def test_other_solvers_find_the_same_optimum(load, tmp_path, kind, program, solve):
+    if not shutil.which(program):
+        pytest.skip(f"needs the program {program}")
+    for name, (text, known) in EXPORTS.items():
+        model = load(text)
+        write_tree(model, tmp_path / f"p.{kind}", kind)
+        sign = -1 if kind == "mps" and model._problem.money < 0 else 1
+        optimum = model.solve("tree").objective if known is None else known
+        assert sign * solve(tmp_path / f"p.{kind}") == pytest.approx(optimum, rel=1e-6), name
+
+
 def check_round_trips(model, folder):
     optimum = pytest.approx(model.solve("tree").objective, rel=1e-6, abs=1e-9)
     for kind in ("mps", "lp"):
         write_tree(model, folder / f"p.{kind}", kind)
-        assert by_highs(folder / f"p.{kind}") == optimum
+        sign = -1 if kind == "mps" and model._problem.money < 0 else 1  # an MPS file always minimises
+        assert sign * by_highs(folder / f"p.{kind}") == optimum
     assert stochc.load(folder / "p.mps").solve().objective == optimum
     if all(risk.neutral for risk in model._problem.risk):
         write_sof(model._unscaled, folder / "p.sof.json.gz")

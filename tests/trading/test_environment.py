@@ -84,3 +84,17 @@ def test_ppo_trains_or_names_its_extra(tmp_path):
     else:
         with pytest.raises(stochc.StochcError, match=r"\[rl\]"):
             model.backtest([agent], folds=2)
+
+
+def test_a_cyclic_episode_is_truncated_with_the_state_that_goes_on(load):
+    environment = load("""
+    horizon { stages = 2; discount = 0.9; cyclic = true }
+    process price: Discrete { values = [1, 2] }
+    var level in [0, 4] initial 0
+    cost bought: price * (level - prev(level))
+    minimize cost""").environment(["level"])
+    environment.reset(seed=0)
+    assert environment.step([0.0])[2:4] == (False, False)
+    observation, _, terminated, truncated, _ = environment.step([1.0])
+    assert (terminated, truncated) == (False, True)
+    assert observation[environment.observation_names.index("level")] == pytest.approx(4)
