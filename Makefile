@@ -25,6 +25,7 @@ lint: .venv/lint
 bench: .venv/test
 	$(BIN)/python benchmarks/sddp.py $(if $(PEER),--peer $(PEER))
 	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/claims.py
 
 .venv/base: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -79,7 +79,22 @@ def solve_accurately(solve: Solve, program: Program, aim: float = _AIM, in_large
             return solution
         else:
             size, money = _largest(program)
+    if best.x is not None and _has_huge_switch(program, best.x):
+        best = replace(best, error=max(best.error, USABLE))
     return best if best.error <= max(USABLE, aim) else replace(best, status=FAILED)
+
+
+def _has_huge_switch(program: Program, x: Array) -> bool:
+    """Whether an integer column switches a billion times more than any continuous one is worth in the answer.
+
+    A branch and bound can then cut off the optimum, and no check of its answer would show that.
+    """
+    integer, sizes = program.integer[program.column_of], np.abs(program.split()[5])
+    switches, others = np.zeros((2, program.rows))
+    np.maximum.at(switches, program.row_of[integer], sizes[integer])
+    np.maximum.at(others, program.row_of[~integer], sizes[~integer])
+    largest = np.abs(x[~program.integer]).max(initial=0.0) or 1.0
+    return bool(((others > 0) & (switches > 1e9 * others * largest)).any())
 
 
 def _forcing(program: Program) -> float:

@@ -70,6 +70,6 @@ class _WithoutExtremes(StageSolver):
         batch.x[:] = without_noise(stage.program, numbers, batch.x)
         exact = relaxation.is_exact(stage.program, numbers, np.where(optimal[:, None], batch.x, 0.0))
         # With neither a floor nor a cut under theta, no bound of the stage's own would help.
-        open_future = np.isinf(self.cuts.floor) & ~self.cuts.table[:, THETA].any(axis=1)[nodes]
+        open_future = np.isinf(self.cuts.floor) & (self.cuts.table[:, THETA].sum(axis=1)[nodes] == 0)
         hopeless = (batch.status == base.INFEASIBLE) | ((batch.status == base.UNBOUNDED) & open_future)
         return batch.table, (optimal & exact) | hopeless

@@ -51,7 +51,7 @@ class Relaxation:
         exact = ~(self.penalised(program, data) & (x > NEGLIGIBLE)).any(axis=1)
         exact &= ~(((x > upper) & (upper > self.far)) | ((x < lower) & (lower < -self.far))).any(axis=1)
         dropped = ((row_upper > self.far) & (row_upper < np.inf)) | ((row_lower < -self.far) & (row_lower > -np.inf))
-        used = dropped.any(axis=0)[program.row_of]
+        used = dropped[:, program.row_of].sum(axis=0) > 0
         if used.any():
             activity = np.zeros(dropped.shape)
             np.add.at(activity.T, program.row_of[used], (entries[:, used] * x[:, program.column_of[used]]).T)

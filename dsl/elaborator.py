@@ -80,7 +80,7 @@ class Elaborator:
         self.model = ir.Model(
             Timeline(1, 1, np.ones(1), np.ones(1)), sources=self.modules.sources, tables=dict(stored.tables)
         )
-        self.evaluator = Evaluator(self)
+        self.evaluator = Evaluator(self, library.read_cuts)
         self.statements = Statements(self.evaluator, self.model)
         self.scopes = list(self.modules.scopes)
         self._timeline_known = self._connected = False

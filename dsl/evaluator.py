@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -39,7 +40,6 @@ _MOST_MEASURES = 1_000
 
 class Context(Protocol):
     model: Model
-    library: Any
 
     def lookup(self, name: ast.Name, env: Env) -> Value: ...
     def member(self, scope: Scope, name: ast.Name) -> Value: ...
@@ -47,8 +47,8 @@ class Context(Protocol):
 
 
 class Evaluator:
-    def __init__(self, context: Context) -> None:
-        self.context, self.budget = context, Budget()
+    def __init__(self, context: Context, read_cuts: Callable[[Path, int], Any] | None = None) -> None:
+        self.context, self.budget, self.read_cuts = context, Budget(), read_cuts
         self.implied_units: dict[Atom, Unit] = {}  # of plain variables whose unit is known, which `as` must respect
         self._rules: dict[type, Any] = {
             ast.Name: context.lookup, ast.Literal: self._literal, ast.WithUnit: self._with_unit,

@@ -120,7 +120,7 @@ class KinkSolver:
                 moved, siblings, siblings.parents[first[groups]], group, outcomes
             )
             # Solving one problem twice could give two answers, so an outcome of the lattice takes its sibling's.
-            on_lattice = np.isclose(data[members], siblings.data[outcomes], rtol=1e-9, atol=1e-9).all(axis=1)
+            on_lattice = np.flatnonzero(np.isclose(data[members], siblings.data[outcomes], 1e-9, 1e-9).all(axis=1))
             own.put(on_lattice, Duals(*(part[on_lattice] for part in alike)))
             return means
 

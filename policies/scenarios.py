@@ -65,7 +65,7 @@ def whereabouts(problem: Multistage, tree: Tree, rows: Array, columns: Array) ->
 
 
 def _scenario(problem: Multistage, tree: Tree, first: int, last: int, node: int) -> str:
-    outcomes = []
+    outcomes: list[int] = []
     for t in range(last, 0, -1):
         outcomes.insert(0, tree.outcomes[t][node])
         node = tree.levels[t].parent[node]

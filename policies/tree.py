@@ -74,7 +74,7 @@ class Tree(Policy):
         if self.backend.name == "ipm":
             self._report(cast("Outcome", solution), money)
         if solution.error > self._accuracy and self.status == "optimal":
-            what = f"the answer is right only to about {solution.error:.0e} of its own terms"
+            what = f"the answer cannot be confirmed to {self._accuracy:g} of its own terms"
             self.status, self.reason = "inaccurate", inaccuracy(what, problem)
 
     def _solve_tree(self, relaxation: Relaxation) -> bool:

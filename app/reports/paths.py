@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 _MOST_CHARTS, _MOST_BARS = 9, 12
 _TAIL = 0.05
 _MEANINGS = {
-    "Prices": "What it would cost to raise a constraint's right side by one unit.",
-    "Marginal values": "What one more unit of a state was worth on the simulated paths.",
+    "Prices": "What it would cost to raise a constraint's right side by one unit, in that stage's money.",
+    "Marginal values": "What one more unit of a state was worth on the simulated paths, in the next stage's money.",
 }
 
 

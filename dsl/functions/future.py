@@ -50,8 +50,8 @@ class SavedCuts:
 
 def _read(call: Call, folder: Path, stage: int, node: int | None) -> tuple[list[str], Array]:
     """The columns and rows of one node's cuts, with slopes for a unit of this model's variables."""
-    read = call.evaluator.context.library.read_cuts
-    assert read is not None
+    if (read := call.evaluator.read_cuts) is None:
+        raise DataError("a saved policy cannot be read here", "use `future_cost` in a cost of the model")
     saved = read(folder, stage)
     if (node is None and len(saved.by_node) > 1) or (node or 1) > len(saved.by_node):
         message = f"this policy has {len(saved.by_node)} Markov states in stage {stage}"

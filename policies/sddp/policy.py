@@ -204,8 +204,8 @@ class _Operator(Controller):
         nodes = problem.process.locate(seen)
         if len(states) > 1 and self.policy.audited:  # the tree is small, so most paths repeat another's problem
             order, back = distinct(np.hstack([nodes[:, None], states, data]))
-        elif (order := _neighbours_first(states, data, nodes)) is not None:
-            back = np.argsort(order)
+        elif (sorting := _neighbours_first(states, data, nodes)) is not None:
+            order, back = sorting, np.argsort(sorting)
         else:
             return self._solve(stage, states, seen, data, nodes)
         own = self._solve(stage, states[order], seen[:, -1:][order], data[order], nodes[order])
