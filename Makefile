@@ -1,10 +1,10 @@
 # Each target sets up .venv itself. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := tables dsl stdlib compiler backends policies
-CHECKED ?= build/checked
+FOLDERS := base tables dsl stdlib compiler backends parallel policies
+LINKED := build/linked
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench editor links
 
 demo: .venv/base
 	$(BIN)/stochc run examples/battery/battery.stoch
@@ -13,14 +13,20 @@ demo: .venv/base
 test: .venv/test
 	$(BIN)/pytest -n 2 -q
 
-# mypy and import-linter need the folders laid out as the one package that they install as.
-lint: .venv/lint
+lint: .venv/lint links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(CHECKED)/stochc && mkdir -p $(CHECKED)
-	cp -R app $(CHECKED)/stochc && cp -R $(FOLDERS) $(CHECKED)/stochc/
-	cd $(CHECKED) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" stochc
-	cd $(CHECKED) && "$(CURDIR)/$(BIN)/lint-imports" --no-cache "$(CURDIR)/pyproject.toml"
+	cd $(LINKED) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" stochc
+	cd $(LINKED) && "$(CURDIR)/$(BIN)/lint-imports" --no-cache "$(CURDIR)/pyproject.toml"
+
+# Any editor that uses .venv then finds the package. pip's editable install is a hook, which editors cannot follow.
+editor: .venv/lint links
+	echo "$(CURDIR)/$(LINKED)" > "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/stochc_linked.pth"
+
+# Static tools need the folders laid out as the one package that they install as.
+links:
+	rm -rf $(LINKED)/stochc && mkdir -p $(LINKED)/stochc
+	for each in $(filter-out app/__pycache__,$(wildcard app/*)) $(FOLDERS); do ln -s ../../../$$each $(LINKED)/stochc/; done
 
 bench: .venv/test
 	$(BIN)/python benchmarks/sddp.py $(if $(PEER),--peer $(PEER))

@@ -1,6 +1,7 @@
 """stochc: a modelling language for energy decisions under uncertainty.
 
-The names in `__all__` are the public API. Subpackages are internal, except where docs/ says otherwise.
+The names in `__all__`, and `stochc.rl`, are the public API. Subpackages are internal, except where docs/ says
+otherwise. The docstrings' examples run from the top of a checkout, after `import stochc`.
 """
 
 from __future__ import annotations
@@ -8,59 +9,89 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from stochc.analysis import Analysis
-    from stochc.backtesting import Backtest
-    from stochc.decision import Bid, Decision, Situation
-    from stochc.dsl.errors import InfeasibleError, ModelError, SolverError, UnboundedError
-    from stochc.embedding import Embedding
-    from stochc.model import Model, load
-    from stochc.policy import Policy
-    from stochc.results import Results
-    from stochc.saving import load_policy
-    from stochc.tables.errors import DataError, StochcError
-    from stochc.tuning import Tuning
+from stochc.base.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from stochc import rl as rl
+    from stochc.api.analysis import Analysis
+    from stochc.api.authoring import documentation, format_model, new_model
+    from stochc.api.loading import check, load
+    from stochc.api.model import Model
+    from stochc.api.policy import Policy, load_policy
+    from stochc.api.results import Calibration, Run, Sample
+    from stochc.api.writing import write
+    from stochc.base.errors import DataError, StochcError
+    from stochc.base.json import to_json
+    from stochc.core.bidding import Bid
+    from stochc.core.decision import Decision, Situation
+    from stochc.core.results import Results
+    from stochc.dsl.errors import InfeasibleError, ModelError, SolverError, UnboundedError
+    from stochc.reports.output import Output
+    from stochc.studies.backtesting import Backtest
+    from stochc.studies.live_problem import Embedding
+    from stochc.studies.tuning import Tuning
+
 __all__ = [
     "Analysis",
     "Backtest",
     "Bid",
+    "Calibration",
     "DataError",
     "Decision",
     "Embedding",
     "InfeasibleError",
     "Model",
     "ModelError",
+    "Output",
     "Policy",
     "Results",
+    "Run",
+    "Sample",
     "Situation",
     "SolverError",
     "StochcError",
     "Tuning",
     "UnboundedError",
+    "check",
+    "documentation",
+    "format_model",
     "load",
     "load_policy",
+    "new_model",
+    "to_json",
+    "write",
 ]
 
 _HOMES = {
-    "analysis": ["Analysis"],
-    "backtesting": ["Backtest"],
-    "decision": ["Bid", "Decision", "Situation"],
+    "api.analysis": ["Analysis"],
+    "api.authoring": ["documentation", "format_model", "new_model"],
+    "api.loading": ["check", "load"],
+    "api.model": ["Model"],
+    "api.policy": ["Policy", "load_policy"],
+    "api.results": ["Calibration", "Run", "Sample"],
+    "api.writing": ["write"],
+    "base.errors": ["DataError", "StochcError"],
+    "base.json": ["to_json"],
+    "core.bidding": ["Bid"],
+    "core.decision": ["Decision", "Situation"],
+    "core.results": ["Results"],
     "dsl.errors": ["InfeasibleError", "ModelError", "SolverError", "UnboundedError"],
-    "embedding": ["Embedding"],
-    "model": ["Model", "load"],
-    "policy": ["Policy"],
-    "results": ["Results"],
-    "saving": ["load_policy"],
-    "tables.errors": ["DataError", "StochcError"],
-    "tuning": ["Tuning"],
+    "reports.output": ["Output"],
+    "studies.backtesting": ["Backtest"],
+    "studies.live_problem": ["Embedding"],
+    "studies.tuning": ["Tuning"],
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `stochc --help` starts at once."""
+    if name == "rl":
+        return import_module(f"{__name__}.rl")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "rl"]

@@ -1,4 +1,4 @@
-"""The reinforcement-learning yardstick of Vidal Carrasco (2024), section 3.7.3: PPO from stable-baselines3."""
+"""The reinforcement-learning baseline of Vidal Carrasco (2024), section 3.7.3: PPO from stable-baselines3."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochc.dsl.signals import Array
-from stochc.policy import whole
-from stochc.tables.errors import StochcError
+from stochc.base.arguments import checked_integer
+from stochc.base.arrays import Array
+from stochc.base.errors import StochcError
 
 if TYPE_CHECKING:
-    from stochc.environment import Environment
-    from stochc.model import Model
-    from stochc.rules import Function
+    from stochc.api.model import Model
+    from stochc.studies.environment import Environment
+    from stochc.studies.rules import Function
 
 _COPIES = 4
 _BATCH = 120
@@ -24,9 +24,23 @@ _SURVEYED = 50  # episodes of random actions, which set the scales of observatio
 
 @dataclass(frozen=True)
 class PPO:
-    """A policy for `Model.backtest`, trained afresh on the history of each fit, for `episodes` episodes.
+    """A policy for `Model.backtest` that is trained afresh on the history of each fit. It needs the `rl` extra.
 
-    The defaults are the paper's (tables 3.1 and 4.3). It updates `epochs` times on every `rollout` steps.
+    The defaults are those of the paper's tables 3.1 and 4.3.
+
+    Attributes:
+        actions: The decisions that the agent takes, as for `Model.environment`.
+        episodes: How many to train on.
+        lags: The earlier stages whose observations it sees.
+        rollout: The steps between updates.
+        epochs: The passes over those steps in an update.
+        penalty: Taken off the reward of a stage that must break a constraint.
+        seed: The random seed.
+
+    Example:
+        >>> agent = stochc.rl.PPO(actions=["bess.discharge - bess.charge"], episodes=1000)
+        >>> agent.rollout
+        38400
     """
 
     actions: Sequence[str] = ()
@@ -38,14 +52,31 @@ class PPO:
     seed: int = 0
 
     def fit(self, model: Model) -> Function:
+        """Train an agent. `Model.backtest` calls this for each fit.
+
+        Args:
+            model: A model whose history holds the episodes to train on.
+
+        Returns:
+            A function from a `Situation` to decisions.
+
+        Raises:
+            StochcError: stable-baselines3 is not installed.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> rule = stochc.rl.PPO(episodes=40).fit(model)
+            >>> list(rule(stochc.Situation(1, {"bess.level": 2}, {"price": 50}, {})))
+            ['bess.level']
+        """
         try:
             import stable_baselines3
             from gymnasium.wrappers import TransformObservation, TransformReward
             from stable_baselines3.common.vec_env import DummyVecEnv
         except ImportError:
             raise StochcError("PPO needs stable-baselines3", 'install it with: pip install ".[rl]"') from None
-        steps = whole("episodes", self.episodes, 1) * model._problem.horizon
-        rollout = min(whole("rollout", self.rollout, 1), steps)
+        steps = checked_integer("episodes", self.episodes, 1) * model.stages
+        rollout = min(checked_integer("rollout", self.rollout, 1), steps)
 
         def plain() -> Environment:
             return model.environment(self.actions, history=True, lags=self.lags, penalty=self.penalty)
@@ -66,7 +97,7 @@ class PPO:
             learning_rate=1e-3,
             n_steps=-(-rollout // _BATCH) * _BATCH // _COPIES,
             batch_size=_BATCH,
-            n_epochs=whole("epochs", self.epochs, 1),
+            n_epochs=checked_integer("epochs", self.epochs, 1),
             clip_range=0.2,
             policy_kwargs={"net_arch": {"pi": [32, 32], "vf": [64, 64]}},
             seed=self.seed,

@@ -6,7 +6,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from stochc.backends.base import Backend
 from stochc.backends.bridge import Bridge
-from stochc.tables.errors import StochcError, suggest
+from stochc.base.errors import StochcError, suggest
 
 GROUP = "stochc.backends"
 BUILT_IN = {

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochc.backends.highs_model import solve_cold
 from stochc.backends.solution import FAILED, INFEASIBLE, OPTIMAL, Solution
+from stochc.base.arrays import Array
 from stochc.compiler.extremes import FAR, RELAXATIONS, is_extreme, without_noise
-from stochc.compiler.problem import Program
-from stochc.dsl.signals import Array
+from stochc.compiler.program import Program
 
 ACCURATE = 1e-6
 USABLE = 1e-3  # an answer with a larger error is a failure
@@ -89,7 +90,7 @@ def _has_huge_switch(program: Program, x: Array) -> bool:
 
     A branch and bound can then cut off the optimum, and no check of its answer would show that.
     """
-    integer, sizes = program.integer[program.column_of], np.abs(program.split()[5])
+    integer, sizes = program.integer[program.column_of], np.abs(program.split().entries)
     switches, others = np.zeros((2, program.rows))
     np.maximum.at(switches, program.row_of[integer], sizes[integer])
     np.maximum.at(others, program.row_of[~integer], sizes[~integer])
@@ -142,11 +143,9 @@ def _solve_near_origin(solve: Solve, program: Program) -> Solution:
     """Count a column that must be huge, such as a stock of 1e12, from a feasible value and not from zero."""
     if _forcing(program) <= _HUGE:
         return _solve_without_extremes(solve, program)
-    from stochc.backends.highs import Highs
-
     aimless, moved = program.relaxed().copy(), program.copy()
     aimless.data[: program.columns] = 0.0
-    feasible = _solve_without_extremes(Highs().solve, aimless).x
+    feasible = _solve_without_extremes(solve_cold, aimless).x
     if feasible is None:
         return _solve_without_extremes(solve, program)
     origin = np.where((np.abs(feasible) > FAR) & ~program.integer, feasible, 0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from stochc.backends.base import Backend
 from stochc.backends.highs import Highs
-from stochc.compiler.problem import Stage
+from stochc.compiler.program import Stage
 
 MAX_DENSE_ROWS = 300  # from benchmarks/crossover.py
 

@@ -15,15 +15,16 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from stochc.backends.accuracy import ACCURATE, solve_accurately
+from stochc.backends.cuts import FIRST_SLOPE as CUT_SLOPES
 from stochc.backends.cuts import INTERCEPT, THETA, Cuts
 from stochc.backends.solution import FAILED as FAILED
 from stochc.backends.solution import INFEASIBLE as INFEASIBLE
 from stochc.backends.solution import OPTIMAL as OPTIMAL
 from stochc.backends.solution import UNBOUNDED as UNBOUNDED
 from stochc.backends.solution import Solution as Solution
-from stochc.compiler.problem import Program, Stage
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
 
 INACCURATE = "inaccurate"  # in `counts`: stage problems whose answers are usable, but prove nothing
 SLOPES, DECISIONS, DUALS, BINDING = range(4)  # how much of each answer is wanted; each level includes those before it
@@ -125,7 +126,7 @@ class Backend(ABC):
         return OneByOne(stage, cuts, self)
 
     def warm_up(self, solves: int) -> bool:
-        """Compile now whatever about so many solves will need, and say whether they will run as machine code."""
+        """Compile now whatever about this many solves will need, and say whether they will run as machine code."""
         return False
 
     def counting_in(self, other: Backend) -> Self:
@@ -170,7 +171,7 @@ class OneByOne(StageSolver):
 
 
 def table_row(stage: Stage, program: Program, solution: Solution, cuts: int = 0) -> Array:
-    """A batch's row for the optimum of a programme from `with_future`, with so many cuts, perhaps extended since."""
+    """A batch's row for the optimum of a programme from `with_future`, with this many cuts, perhaps extended since."""
     assert solution.x is not None
     duals = np.full(program.rows, np.nan) if solution.duals is None else solution.duals
     cost, lower, upper, _, _, entries, _ = program.split()
@@ -184,11 +185,11 @@ def table_row(stage: Stage, program: Program, solution: Solution, cuts: int = 0)
 def with_future(stage: Stage, cuts: Cuts, state: Array, data: Array, node: int) -> Program:
     """One of a stage's problems as a whole programme: theta is its last column, and the cuts its last rows."""
     program, own = stage.instance(state, data), cuts.of(node)
-    entries = np.hstack([-own[:, 2:], own[:, 1:2]])
+    entries = np.hstack([-own[:, CUT_SLOPES:], own[:, [THETA]]])
     row, place = np.nonzero(entries)
     columns = np.append(stage.outgoing, program.columns)
     theta = np.array([stage.discount]), (np.array([cuts.floor]), np.array([np.inf]))
-    sides = own[:, 0], np.full(len(own), np.inf)
+    sides = own[:, INTERCEPT], np.full(len(own), np.inf)
     return program.extended(*theta, sides, (program.rows + row, columns[place], entries[row, place]))
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from stochc.backends import base
 from stochc.backends.base import Backend, Capabilities, OneByOne, Solution, StageSolver
 from stochc.backends.cuts import Cuts
-from stochc.compiler.problem import Program, Stage
+from stochc.base.errors import StochcError
+from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import SolverError
-from stochc.tables.errors import StochcError
 
 Session = Callable[[Program], Solution]
 """Solves programmes one after another, and may keep the library's model of the last one to save work on the next."""
@@ -74,8 +74,8 @@ class Bridge(Backend):
                 return solution
             aimless = program.copy()
             aimless.data[: program.columns] = 0
-            verdict = self.session()(aimless).status if cost.any() else base.INFEASIBLE
-        return Solution({base.OPTIMAL: base.UNBOUNDED, base.FAILED: base.FAILED}.get(verdict, base.INFEASIBLE))
+            outcome = self.session()(aimless).status if cost.any() else base.INFEASIBLE
+        return Solution({base.OPTIMAL: base.UNBOUNDED, base.FAILED: base.FAILED}.get(outcome, base.INFEASIBLE))
 
 
 def optimum(program: Program, x: Any, duals: Any) -> Solution:

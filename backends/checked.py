@@ -8,10 +8,11 @@ from stochc.backends import base
 from stochc.backends.accuracy import solve_accurately
 from stochc.backends.base import Backend, Batch, StageSolver
 from stochc.backends.cuts import THETA, Cuts
+from stochc.base.arrays import Array
 from stochc.compiler.extremes import RELAXATIONS, Relaxation, without_noise
-from stochc.compiler.problem import Multistage, Program, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage
 from stochc.compiler.scaling import scale
-from stochc.dsl.signals import Array
 
 _BLOCK_NUMBERS = 2_000_000
 

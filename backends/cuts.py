@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 INTERCEPT, THETA, FIRST_SLOPE = range(3)
 

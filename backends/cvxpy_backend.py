@@ -1,15 +1,16 @@
 """The `cvxpy` backend: any solver that CVXPY has installed, as `cvxpy:NAME`.
 
-A session that meets the same matrix twice makes the costs, limits and right sides parameters, so that CVXPY compiles
+A session that meets the same matrix twice makes the costs, bounds and right sides parameters, so that CVXPY compiles
 the problem once for all further outcomes and states.
 """
 
 from __future__ import annotations
 
+import operator
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from stochc.backends import base
 from stochc.backends.base import Backend, Solution
 from stochc.backends.bridge import HIGHS_OPTIONS, Bridge, Session, library, optimum
 from stochc.backends.highs_threads import highs_threads
-from stochc.compiler.problem import Program, Stage
+from stochc.base.arrays import Array
+from stochc.base.errors import StochcError, suggest
+from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
-from stochc.tables.errors import StochcError, suggest
 
 # Cuts are only as true as the duals behind them, so first-order and conic solvers are held to tight tolerances.
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -55,6 +56,16 @@ class Cvxpy(Bridge):
         return _Session(self.solver.upper())
 
 
+class _Group(NamedTuple):
+    """The columns or rows that are fixed, bounded below, or bounded above. Each group is one CVXPY constraint."""
+
+    of_rows: bool
+    relation: Callable[[Any, Any], Any]
+
+
+_GROUPS = [_Group(rows, relation) for rows in (False, True) for relation in (operator.eq, operator.ge, operator.le)]
+
+
 class Formulation:
     """A programme in CVXPY: the vector `x`, its `cost` without the offset, and `constraints`.
 
@@ -63,18 +74,18 @@ class Formulation:
 
     def __init__(self, program: Program, parametric: bool = False) -> None:
         cp = library("cvxpy")
-        whole = np.flatnonzero(program.integer)
-        self.x = x = cp.Variable(program.columns, name="x", integer=(whole,) if len(whole) else False)
+        integers = np.flatnonzero(program.integer)
+        self.x = x = cp.Variable(program.columns, name="x", integer=(integers,) if len(integers) else False)
         self.masks, matrix = _masks(program), program.matrix()
         self.numbers: list[Any] = [
             cp.Parameter(len(each)) if parametric and len(each) else each for each in self._numbers(program)
         ]
-        self.cost, self.parts = self.numbers[0] @ x, {}
-        for part, (mask, side) in enumerate(zip(self.masks, self.numbers[1:])):
+        self.cost, self.groups = self.numbers[0] @ x, {}
+        for group, mask, side in zip(_GROUPS, self.masks, self.numbers[1:]):
             if mask.any():
-                body = x[np.flatnonzero(mask)] if part < 3 else matrix[np.flatnonzero(mask)] @ x
-                self.parts[part] = body == side if part % 3 == 0 else body >= side if part % 3 == 1 else body <= side
-        self.constraints = list(self.parts.values())
+                body = matrix[np.flatnonzero(mask)] @ x if group.of_rows else x[np.flatnonzero(mask)]
+                self.groups[group] = group.relation(body, side)
+        self.constraints = list(self.groups.values())
 
     def _numbers(self, program: Program) -> list[Array]:
         cost, lower, upper, row_lower, row_upper, *_ = program.split()
@@ -89,16 +100,16 @@ class Formulation:
     def duals(self) -> Array | None:
         """CVXPY's multipliers belong to `body - side` in `==` and `<=`, and to `side - body` in `>=`."""
         duals = np.zeros(len(self.masks[-1]))
-        for part, sign in ((3, -1), (4, 1), (5, -1)):
-            if part in self.parts:
-                if self.parts[part].dual_value is None:
+        for group, mask in zip(_GROUPS, self.masks):
+            if group.of_rows and group in self.groups:
+                if self.groups[group].dual_value is None:
                     return None
-                duals[self.masks[part]] += sign * self.parts[part].dual_value
+                duals[mask] += (1 if group.relation is operator.ge else -1) * self.groups[group].dual_value
         return duals
 
 
 def _masks(program: Program) -> Sequence[Array]:
-    """Which columns are fixed, limited below and limited above; then the same for rows."""
+    """The members of each of the `_GROUPS`."""
     _, lower, upper, row_lower, row_upper, *_ = program.split()
     masks = []
     for low, high in ((lower, upper), (row_lower, row_upper)):
@@ -108,7 +119,7 @@ def _masks(program: Program) -> Sequence[Array]:
 
 
 def _pattern(program: Program) -> list[bytes]:
-    parts = (program.row_of, program.column_of, program.split()[5], program.integer, *_masks(program))
+    parts = (program.row_of, program.column_of, program.split().entries, program.integer, *_masks(program))
     return [part.tobytes() for part in parts]
 
 

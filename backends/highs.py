@@ -15,30 +15,15 @@ import numpy as np
 from stochc.backends import base
 from stochc.backends.base import Backend, Batch, Capabilities, Solution, StageSolver, with_future
 from stochc.backends.cuts import Cuts
-from stochc.backends.highs_threads import highs_threads
-from stochc.compiler.problem import Program, Stage
-from stochc.dsl.signals import Array
+from stochc.backends.highs_model import Status, load, solve_cold
+from stochc.base.arrays import Array
+from stochc.compiler.program import Part, Program, Stage
 
-_Status = highspy.HighsModelStatus
-_KNOWN = {_Status.kOptimal: base.OPTIMAL, _Status.kInfeasible: base.INFEASIBLE, _Status.kUnbounded: base.UNBOUNDED}
-_ALWAYS = {
-    "output_flag": False, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9,
-    "primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8, "mip_feasibility_tolerance": 1e-7,
-    "small_matrix_value": 1e-12,
-}  # fmt: skip
 # Problems arrive scaled and a few pivots from their optimum, so HiGHS's own preparation is wasted on them.
 _WARM = {
     "presolve": "off", "solver": "simplex", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1,
     "simplex_initial_condition_check": False, "dual_simplex_cost_perturbation_multiplier": 0.0,
 }  # fmt: skip
-_LOOSE = {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6}
-_LADDER: tuple[dict[str, Any], ...] = (
-    {},
-    {"presolve": "off"},
-    {"presolve": "off", "simplex_strategy": 4},
-    {"solver": "ipm"},
-    {"presolve": "off", **_LOOSE},
-)
 _MAX_MODELS = 64  # nodes of one stage that keep a model each
 _MAX_ROUNDS = 200
 
@@ -52,67 +37,12 @@ class Highs(Backend):
         self.options = options
 
     def solve(self, program: Program) -> Solution:
-        """Solve from cold, trying each rung of a ladder of settings until one gives a verdict."""
-        self.counts["solves"] += 1
-        cost, lower, upper, row_lower, row_upper, _, offset = program.split()
-        if (lower > upper + 1e-9).any() or (row_lower > row_upper + 1e-9).any():
-            return Solution(base.INFEASIBLE)
-        if not program.columns:
-            feasible = (row_lower <= 1e-9).all() and (row_upper >= -1e-9).all()
-            return Solution(base.OPTIMAL if feasible else base.INFEASIBLE, offset[0], cost, np.zeros(program.rows))
-        for rung in _LADDER:
-            model = load(program, self.options | rung)
-            if model.getNumCol() != program.columns:
-                break
-            model.run()
-            status = model.getModelStatus()
-            if status == _Status.kUnboundedOrInfeasible and cost.any():
-                aimless = program.copy()
-                aimless.data[: program.columns] = 0
-                verdict = self.solve(aimless).status
-                return Solution(base.UNBOUNDED if verdict == base.OPTIMAL else verdict)
-            stopped = status == _Status.kTimeLimit and model.getInfo().primal_solution_status == 2
-            if _KNOWN.get(status) == base.OPTIMAL or (stopped and program.integer.any()):
-                return _solution(model, program)
-            # Presolve can mistake an unbounded problem for an infeasible one, so its verdict is checked without it.
-            if status in _KNOWN and (rung or program.integer.any() or program.columns > 100_000):
-                return Solution(_KNOWN[status])
-            if status == _Status.kTimeLimit:
-                break
-        return Solution(base.FAILED)
+        return solve_cold(program, self.options, self.counts)
 
     def stage_solver(self, stage: Stage, cuts: Cuts) -> StageSolver:
         if stage.program.integer.any():
             return super().stage_solver(stage, cuts)
         return WarmSolver(stage, cuts, self.counts)
-
-
-def load(program: Program, options: dict[str, Any] | None = None) -> Any:
-    """A new `highspy.Highs` that holds the programme, or nothing if HiGHS rejects it, as for an entry of 1e15."""
-    model = highspy.Highs()
-    for key, value in (_ALWAYS | {"threads": highs_threads()} | (options or {})).items():
-        model.setOptionValue(key, value)
-    cost, lower, upper, row_lower, row_upper, entries, offset = program.split()
-    starts = np.searchsorted(program.row_of, np.arange(program.rows + 1)).astype(np.int32)
-    layout, sense = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-    status = model.passModel(
-        program.columns, program.rows, len(entries), layout, sense,
-        offset[0], cost, lower, upper, row_lower, row_upper, starts, program.column_of.astype(np.int32), entries,
-        program.integer.astype(np.int32),
-    )  # fmt: skip
-    if status == highspy.HighsStatus.kError:
-        model.clearModel()
-    return model
-
-
-def _solution(model: Any, program: Program) -> Solution:
-    solution, value = model.getSolution(), model.getObjectiveValue()
-    x = np.array(solution.col_value)
-    if not program.integer.any():
-        return Solution(base.OPTIMAL, value, x, np.array(solution.row_dual))
-    return Solution(
-        base.OPTIMAL, value, np.where(program.integer, np.round(x), x), None, model.getInfo().mip_dual_bound
-    )
 
 
 class WarmSolver(StageSolver):
@@ -123,10 +53,12 @@ class WarmSolver(StageSolver):
         self._held: dict[int, list[int]] = {}  # the number that each of a model's cuts had in the pool
         program = stage.program
         part, place = program.locate(stage.varying)
-        self._priced = np.unique(place[part == 0]).astype(np.int32)
-        self._limited = np.union1d(np.arange(stage.incoming), place[(part == 1) | (part == 2)]).astype(np.int32)
-        self._sided = np.unique(place[(part == 3) | (part == 4)]).astype(np.int32)
-        self._entries = place[part == 5]
+        self._priced = np.unique(place[part == Part.COST]).astype(np.int32)
+        self._limited = np.union1d(
+            np.arange(stage.incoming), place[(part == Part.LOWER) | (part == Part.UPPER)]
+        ).astype(np.int32)
+        self._sided = np.unique(place[(part == Part.ROW_LOWER) | (part == Part.ROW_UPPER)]).astype(np.int32)
+        self._entries = place[part == Part.ENTRIES]
         self._places = list(zip(program.row_of[self._entries].tolist(), program.column_of[self._entries].tolist()))
         self._cut_columns = np.append(stage.outgoing, program.columns).astype(np.int32)
         # highspy copies a whole vector into a list at each read. In a wide stage, free rows that repeat the states and
@@ -222,7 +154,7 @@ class WarmSolver(StageSolver):
         cuts, outgoing = self.cuts.of(node), self._cut_columns.tolist()
         for _ in range(_MAX_ROUNDS):
             model.run()
-            if model.getModelStatus() != _Status.kOptimal:
+            if model.getModelStatus() != Status.kOptimal:
                 break
             solution = model.getSolution()
             if self._probed:

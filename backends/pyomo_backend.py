@@ -16,10 +16,10 @@ from stochc.backends import base
 from stochc.backends.base import Solution
 from stochc.backends.bridge import HIGHS_OPTIONS, Bridge, Session, library, optimum
 from stochc.backends.highs_threads import highs_threads
-from stochc.compiler.problem import Program
+from stochc.base.arrays import Array
+from stochc.base.errors import StochcError
+from stochc.compiler.program import Program
 from stochc.dsl.errors import SolverError
-from stochc.dsl.signals import Array
-from stochc.tables.errors import StochcError
 
 _NO_OPTIMUM = {"infeasible": base.INFEASIBLE, "unbounded": base.UNBOUNDED, "infeasibleOrUnbounded": base.UNBOUNDED}
 
@@ -78,7 +78,7 @@ def set_limits(program: Program, x: Sequence[Any], columns: Array) -> None:
 
 
 def values(program: Program, x: Sequence[Any]) -> Array:
-    """The variables' values. A solver leaves out those that appear nowhere, and they take any value within limits."""
+    """The variables' values. A solver leaves out those that appear nowhere, and they take any value within bounds."""
     _, lower, upper, *_ = program.split()
     found = np.array([each.value for each in x], float)
     idle = np.clip(
@@ -145,7 +145,7 @@ class _Session:
             priced, columns, rows = True, np.arange(program.columns), np.arange(program.rows)
         else:
             priced, columns, rows = _changes(held, program)
-        model, cost = self.model, program.split()[0]
+        model, cost = self.model, program.split().cost
         set_limits(program, self.x, columns)
         if priced:
             model.cost.set_value(linear(cost, self.x))
@@ -159,10 +159,12 @@ class _Session:
 
 
 def _changes(old: Program, new: Program) -> tuple[bool, Array, Array]:
-    """Whether any cost differs, the columns whose limits do, and the rows that differ in any way or are new."""
+    """Whether any cost differs, the columns whose bounds do, and the rows that differ in any way or are new."""
     before, after, rows = old.split(), new.split(), min(old.rows, new.rows)
-    columns = np.flatnonzero((before[1] != after[1]) | (before[2] != after[2]))
+    columns = np.flatnonzero((before.lower != after.lower) | (before.upper != after.upper))
     changed = np.ones(new.rows, bool)
-    changed[:rows] = (before[3][:rows] != after[3][:rows]) | (before[4][:rows] != after[4][:rows])
+    changed[:rows] = (before.row_lower[:rows] != after.row_lower[:rows]) | (
+        before.row_upper[:rows] != after.row_upper[:rows]
+    )
     changed[:rows] |= np.diff((old.matrix()[:rows] != new.matrix()[:rows]).indptr) > 0
-    return bool((before[0] != after[0]).any()), columns, np.flatnonzero(changed)
+    return bool((before.cost != after.cost).any()), columns, np.flatnonzero(changed)

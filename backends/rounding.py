@@ -16,11 +16,12 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Solution
-from stochc.backends.highs import Highs, load
-from stochc.compiler.problem import Program
-from stochc.dsl.signals import Array
+from stochc.backends.highs import Highs
+from stochc.backends.highs_model import load
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program
 
-_WHOLE = 1e-6
+_INTEGER_TOLERANCE = 1e-6
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
 
 
@@ -37,24 +38,24 @@ def solve_by_rounding(program: Program, gap: float, seconds: float | None, warm:
 
     `warm` is used and then updated. A failure with a `bound` means that time ran out.
     """
-    whole = np.flatnonzero(program.integer).astype(np.int32)
+    integers = np.flatnonzero(program.integer).astype(np.int32)
     model = load(program.relaxed(), _TOLERANCES)
     if warm.basis is not None and len(warm.basis.col_status) == program.columns:
         warm.basis.row_status = (warm.basis.row_status + [highspy.HighsBasisStatus.kBasic] * program.rows)[
             : program.rows
         ]
-        warm.basis.alien = True  # HiGHS then mends a basis of the wrong size
+        warm.basis.alien = True  # HiGHS then repairs a basis of the wrong size
         model.setBasis(warm.basis)
     relaxed = _run(model)
     if relaxed is None:
-        verdict = Highs().solve(program.relaxed()).status
-        return Solution(base.FAILED if verdict == base.OPTIMAL else verdict)
+        outcome = Highs().solve(program.relaxed()).status
+        return Solution(base.FAILED if outcome == base.OPTIMAL else outcome)
     assert relaxed.x is not None
     warm.basis, guess = model.getBasis(), warm.integers
     deadline, bound = time.perf_counter() + (np.inf if seconds is None else seconds), relaxed.value
-    best = _held(program, whole, guess) if guess is not None and len(guess) == len(whole) else None
+    best = _held(program, integers, guess) if guess is not None and len(guess) == len(integers) else None
     if best is None or best.value - bound > gap:
-        dived = _dive(model, whole, relaxed)
+        dived = _dive(model, integers, relaxed)
         best = min((each for each in (best, dived) if each), key=lambda each: each.value, default=None)
     for narrow in (True, False):
         left = deadline - time.perf_counter()
@@ -62,7 +63,7 @@ def solve_by_rounding(program: Program, gap: float, seconds: float | None, warm:
             continue
         part = program.copy()
         if narrow and best is not None and best.x is not None:  # search only where rounding and relaxation disagree
-            agreed = whole[np.abs(best.x[whole] - relaxed.x[whole]) <= _WHOLE]
+            agreed = integers[np.abs(best.x[integers] - relaxed.x[integers]) <= _INTEGER_TOLERANCE]
             _, lower, upper, *_ = part.split()
             lower[agreed] = upper[agreed] = best.x[agreed].round()
         search = load(part, _TOLERANCES | {"mip_abs_gap": gap / (4 if narrow else 1), "time_limit": left})
@@ -79,7 +80,7 @@ def solve_by_rounding(program: Program, gap: float, seconds: float | None, warm:
     if best is None or best.x is None:
         return Solution(base.FAILED, bound=bound)
     x = np.where(program.integer, best.x.round(), best.x)
-    warm.integers = x[whole]
+    warm.integers = x[integers]
     return Solution(base.OPTIMAL, best.value, x, bound=min(bound, best.value))
 
 
@@ -90,23 +91,23 @@ def _run(model: Any) -> Solution | None:
     return Solution(base.OPTIMAL, model.getObjectiveValue(), np.array(model.getSolution().col_value))
 
 
-def _held(program: Program, whole: Array, values: Array) -> Solution | None:
+def _held(program: Program, integers: Array, values: Array) -> Solution | None:
     fixed = program.relaxed().copy()
     _, lower, upper, *_ = fixed.split()
-    lower[whole] = upper[whole] = values
+    lower[integers] = upper[integers] = values
     return _run(load(fixed, _TOLERANCES))
 
 
-def _dive(model: Any, whole: Array, solution: Solution | None) -> Solution | None:
+def _dive(model: Any, integers: Array, solution: Solution | None) -> Solution | None:
     """Round up the columns that are closest to it, or down if that fails, until none is left between."""
     while solution is not None and solution.x is not None:
-        values = solution.x[whole]
-        part = values - np.floor(values + _WHOLE)
-        open_ = np.flatnonzero(part > _WHOLE)
+        values = solution.x[integers]
+        part = values - np.floor(values + _INTEGER_TOLERANCE)
+        open_ = np.flatnonzero(part > _INTEGER_TOLERANCE)
         if not len(open_):
             return solution
         chosen = open_[part[open_] >= min(0.9, part[open_].max() - 0.05)]
-        columns, below = whole[chosen], np.floor(values[chosen])
+        columns, below = integers[chosen], np.floor(values[chosen])
         model.changeColsBounds(len(columns), columns, below + 1, below + 1)
         if (solution := _run(model)) is None:
             model.changeColsBounds(len(columns), columns, below, below)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED = range(4)
 

@@ -39,9 +39,9 @@ minimize cost
 def measure(path, size):
     import stochc
 
-    assert stochc.load(path, {"n": 20})._problem  # so that imports and the parser are not counted
+    assert stochc.load(path, {"n": 20})._loaded.problem  # so that imports and the parser are not counted
     peak, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    assert stochc.load(path, {"n": size})._problem
+    assert stochc.load(path, {"n": size})._loaded.problem
     return time.process_time() - began, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak) / 1024
 
 

@@ -41,7 +41,7 @@ def microseconds(model: stochc.Model, backend: str) -> tuple[float, float]:
         inside += time.process_time() - began
         return status
 
-    assert model._problem
+    assert model._loaded.problem
     highspy.Highs.run = timed
     try:
         began = time.process_time()
@@ -49,7 +49,7 @@ def microseconds(model: stochc.Model, backend: str) -> tuple[float, float]:
         seconds = time.process_time() - began
     finally:
         highspy.Highs.run = run
-    return 1e6 * seconds / policy._inner.backend.counts["solves"], inside / seconds
+    return 1e6 * seconds / policy._policy.method.backend.counts["solves"], inside / seconds
 
 
 def main() -> None:
@@ -60,7 +60,7 @@ def main() -> None:
         print("rows  columns  dense us  highs us  highs / dense  inside HiGHS")
         for periods in (1, 3, 6, 12, 18, 25, 37, 50, 125, 400):
             model = stochc.load(path, {"periods": periods})
-            program = model._problem.stages[1].program
+            program = model._loaded.problem.stages[1].program
             dense = microseconds(model, "dense")[0] if program.rows < 500 else float("nan")
             highs, share = microseconds(model, "highs")
             print(

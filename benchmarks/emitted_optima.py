@@ -16,8 +16,8 @@ from pathlib import Path
 
 import stochc
 from stochc.backends.highs_threads import highs_threads
-from stochc.compiling import write
-from stochc.policies.planning import plan_on_mean
+from stochc.policies.execution.deterministic import plan_on_mean
+from stochc.studies.compiling import write
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests" / "support"))
@@ -46,8 +46,8 @@ def reference(model, form):
     """stochc's own figure, or None if there is no optimum."""
     try:
         if form != "dla":
-            return model.solve("tree" if model._problem.cycle is None else "sddp").objective
-        policy = model.solve("dla")._inner
+            return model.solve("tree" if model._loaded.problem.cycle is None else "sddp").objective
+        policy = model.solve("dla")._policy.method
         return plan_on_mean(policy.problem, policy.backend, policy.window(0)).values[0] * policy.problem.money
     except (stochc.InfeasibleError, stochc.UnboundedError):
         return None
@@ -81,15 +81,15 @@ def main():
             if not re.search(options.only, name):
                 continue
             model = stochc.load(path, params)
-            for form in options.form if model._problem.cycle is None else {"sddp"} & set(options.form):
-                nodes = sum(model._problem.tree_sizes()) if form != "dla" else 0
+            for form in options.form if model._loaded.problem.cycle is None else {"sddp"} & set(options.form):
+                nodes = sum(model._loaded.problem.tree_sizes()) if form != "dla" else 0
                 if nodes > (options.nodes if form == "tree" else options.sddp_nodes):
                     tally[form, "skipped", "for its size"] += 1
                     continue
                 wanted = reference(model, form)
                 for target in options.to:
                     began = time.process_time()
-                    found, bound = run(write(model, form, target, Path(folder) / "emitted.py")[0])
+                    found, bound = run(write(model._loaded, form, target, Path(folder) / "emitted.py")[0])
                     same = found == wanted or (
                         None not in (found, wanted) and abs(found - wanted) <= 1e-6 * abs(wanted)
                     )

@@ -42,7 +42,7 @@ def saving(folder: Path) -> None:
     saved = time.process_time()
     stochc.load_policy(folder / "run")
     size = (folder / "run" / "policy.zip").stat().st_size / 1e6
-    print(f"{policy._inner.facts['cuts']:,} cuts, {size:.1f} MB: saved in {saved - began:.1f} s")
+    print(f"{policy._policy.method.facts['cuts']:,} cuts, {size:.1f} MB: saved in {saved - began:.1f} s")
     print(f"  loaded in {time.process_time() - saved:.1f} s, compiling the model included")
 
 
@@ -56,7 +56,7 @@ def cluster(folder: Path) -> None:
         began = time.process_time()
         policy = model.solve("sddp", iterations=1000, scheduler=workers.scheduler_address)
         seconds = time.process_time() - began
-    counts = policy._inner.backend.counts
+    counts = policy._policy.method.backend.counts
     messages, solves = counts["messages"], counts["solves"]
     print(f"brazil, 1,000 iterations on two workers: {messages:,} messages for {solves:,} solves")
     print(f"  bytes a solve: {counts['bytes sent'] / solves:.0f} out, {counts['bytes received'] / solves:.0f} back")

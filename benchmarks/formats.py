@@ -55,7 +55,7 @@ def checks(case, folder, written):
         yield "sddp", lambda: run(*case.arguments, "--policy", "sddp")
     if not written:
         return
-    problem = stochc.load(case.files[0], **dict(zip(("time", "stoch"), case.files[1:])))._unscaled
+    problem = stochc.load(case.files[0], **dict(zip(("time", "stoch"), case.files[1:])))._loaded.unscaled
     tree = build_tree(problem)
     write_sof(problem, folder / "out.sof.json")
     for kind in ("mps", "lp"):

@@ -97,7 +97,7 @@ def trees(shared):
     def tree(months, outcomes):
         years = inflows[inflows["year"].isin(inflows["year"].unique()[:outcomes])]
         model = stochc.load(shared / "models" / "brazil.stoch", {"months": months}, {"inflows": years})
-        return f"{months} months, {outcomes} outcomes", build_tree(model._problem).program
+        return f"{months} months, {outcomes} outcomes", build_tree(model._loaded.problem).program
 
     return compare("Brazil", (tree(*shape) for shape in TREES))
 

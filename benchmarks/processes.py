@@ -18,8 +18,8 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 import stochc
-from stochc.sampling import Sampling
-from stochc.stdlib.processes.reduction import Cloud, backward, forward
+from stochc.stdlib.processes.discretisation.reduction import PointSet, backward, forward
+from stochc.studies.sampling import Sampling
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DAY = "horizon { stages = 1; step = 1 day; periods = 24 }\n"
@@ -29,7 +29,7 @@ def loaded(text: str) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.stoch"
         path.write_text(text + "\nvar x >= 0\ncost c: x\nminimize cost\n", encoding="utf-8")
-        return stochc.load(path)._ir
+        return stochc.load(path)._loaded.source
 
 
 def brazil() -> None:
@@ -91,14 +91,14 @@ def arima() -> None:
 
 def reduction() -> None:
     paths = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=(10_000, 24)), axis=1)
-    cloud = Cloud(paths, np.full(len(paths), 1 / len(paths)))
+    point_set = PointSet(paths, np.full(len(paths), 1 / len(paths)))
     began = time.process_time()
-    for rows in cloud.blocks(np.arange(len(paths))):
-        cloud.distances(rows)
+    for rows in point_set.blocks(np.arange(len(paths))):
+        point_set.distances(rows)
     once = time.process_time() - began
     methods = {
-        "forward": lambda: [point for point, _ in islice(forward(cloud), 100)],
-        "backward": lambda: backward(cloud, 100),
+        "forward": lambda: [point for point, _ in islice(forward(point_set), 100)],
+        "backward": lambda: backward(point_set, 100),
         "the first 100": lambda: list(range(100)),
     }
     for name, method in methods.items():

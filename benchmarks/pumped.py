@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 import stochc
-from stochc.policies.simulator import interval
+from stochc.base.statistics import interval
 from stochc.tables.reading import read
 
 ROOT = Path(__file__).resolve().parent.parent

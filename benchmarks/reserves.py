@@ -27,7 +27,7 @@ DAYS = 20_000
 def train(year: str, minutes: int, offering: bool) -> tuple[stochc.Model, stochc.Policy, float]:
     params = {"prices": PRICES[year], "region": '"QLD1"', "resolution": f"{minutes} min", "offering": offering}
     model = stochc.load(ROOT / "examples" / "reserves" / "reserves.stoch", params)
-    assert model._problem.steps
+    assert model._loaded.problem.steps
     began = time.process_time()
     return model, model.solve("sddp"), time.process_time() - began
 

@@ -58,7 +58,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         policy = stochc.load(warm).solve("sddp", backend=job.get("backend", "dense"), iterations=600)
         if "simulate" in job:
             policy.simulate(2)
-    assert model._problem
+    assert model._loaded.problem
     clock = time.perf_counter if "target" in job else time.process_time
     before, began, seen = _memory(), clock(), {}
 
@@ -73,9 +73,9 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     except Reached:
         return {"seconds": clock() - began, "memory": _memory(), **seen}
     result = {"seconds": clock() - began, "bound": policy.objective, "grown": _memory() - before, **seen}
-    result |= dict(policy._inner.backend.counts)
+    result |= dict(policy._policy.method.backend.counts)
     for backend in job.get("simulate", ()):
-        policy._inner.backend = stochc.backends.find_backend(backend)  # type: ignore[attr-defined]
+        policy._policy.method.backend = stochc.backends.find_backend(backend)  # type: ignore[attr-defined]
         began = clock()
         result["mean"] = policy.simulate(job["paths"], record=0).mean
         result[backend] = clock() - began
@@ -93,9 +93,13 @@ def _audit(policy: Any) -> dict[str, float]:
     from stochc.backends import base
     from stochc.backends.highs import Highs
 
-    engine, rng, differs, excess = policy._inner.engine, np.random.default_rng(0), 0.0, -np.inf
-    for layer, future in list(zip(engine.layers, engine.futures))[1:-1:2]:
-        state, fan, ours = future.visited[rng.integers(len(future.visited))], layer.fan, engine.crew.solver(layer.t + 1)
+    graph, rng, differs, excess = policy._policy.method.graph, np.random.default_rng(0), 0.0, -np.inf
+    for layer, future in list(zip(graph.layers, graph.value_functions))[1:-1:2]:
+        state, fan, ours = (
+            future.visited[rng.integers(len(future.visited))],
+            layer.fan,
+            graph.solver.for_stage(layer.t + 1),
+        )
         cold = base.OneByOne(ours.stage, ours.cuts, Highs()).solve(state[None], fan.data, fan.nodes).values
         differs = max(differs, np.abs(ours.solve(state[None], fan.data, fan.nodes).values / cold - 1).max())
         excess = max(excess, (future.cuts.of(0) @ [1, 0, *state]).max() / (fan.probabilities[0] @ cold) - 1)

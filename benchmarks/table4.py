@@ -9,7 +9,7 @@ import itertools
 from pathlib import Path
 
 import stochc
-from stochc.policies.simulator import interval
+from stochc.base.statistics import interval
 
 ROOT = Path(__file__).parent.parent
 BALANCE = ROOT.parent / "shared" / "data" / "ons-balance" / "BALANCO_ENERGIA_SUBSISTEMA_2023.csv"

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 import stochc
-from stochc.policies.simulator import interval, simulate_one
+from stochc.base.statistics import interval
+from stochc.policies.evaluation.simulator import simulate_one
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 MODEL = """
@@ -188,7 +189,7 @@ def decide():
             earlier = {"seen.price": past[: t - 1]} if with_past else None
             state = policy.decide(t, state, {"seen.price": past[t - 1]}, earlier).state
 
-    inner = policy._inner
+    inner = policy._policy.method
     controller, path = inner.controller(), inner.problem.process.sample(1, np.random.default_rng(0))[0]
     jobs = {
         "a stage of one simulated path, warm": lambda: simulate_one(inner, controller, path, inner.problem.initial),

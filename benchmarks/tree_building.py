@@ -31,7 +31,7 @@ def load(path, tables):
 
 def in_stochc(path, tables):
     """From the model's text to the tree's scaled matrices."""
-    return build_tree(load(path, tables)._problem).program
+    return build_tree(load(path, tables)._loaded.problem).program
 
 
 def in_pyomo(tables, known):
@@ -99,7 +99,7 @@ def main():
     path = parser.parse_args().shared / "models" / "brazil.stoch"
     tables = {name: pd.read_csv(path.parent / "brazil" / f"{name}.csv") for name in TABLES}
     few = with_outcomes(tables, 4)
-    known = dict(zip(tables["regions"]["name"], load(path, few)._problem.steps[1].values[0].tolist()))
+    known = dict(zip(tables["regions"]["name"], load(path, few)._loaded.problem.steps[1].values[0].tolist()))
     plain = in_pyomo(few, known)
     pyo.SolverFactory("highs").solve(plain, options={"threads": 1})
     ours = load(path, few).solve("tree").objective
@@ -109,7 +109,7 @@ def main():
     print("\noutcomes   columns  Pyomo s  matrices s  ratio  from text s  ratio")
     for count in (30, 54):
         own = with_outcomes(tables, count)
-        problem = load(path, own)._problem
+        problem = load(path, own)._loaded.problem
         matrices, whole = seconds(5, build_tree, problem), seconds(5, in_stochc, path, own)
         theirs = seconds(3, in_pyomo, own, known)
         print(
@@ -119,7 +119,7 @@ def main():
 
     print("\noutcomes  nonzeros  peak MB  bytes for each nonzero")
     for count in (10, 20, 30, 54, 82):
-        problem = load(path, with_outcomes(tables, count))._problem
+        problem = load(path, with_outcomes(tables, count))._loaded.problem
         tracemalloc.start()
         nonzeros = len(build_tree(problem).program.row_of)
         peak = tracemalloc.get_traced_memory()[1]

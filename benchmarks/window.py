@@ -14,6 +14,7 @@ import stochc
 from stochc.backends.base import DUALS
 from stochc.backends.cuts import Cuts
 from stochc.backends.highs import Highs
+from stochc.compiler.program import Part
 
 MODEL = Path(__file__).parent.parent / "examples" / "lookahead" / "northeast.stoch"
 STAGE, COUNT, REPEATS = 25, 31, 3
@@ -26,7 +27,7 @@ def situations(policy):
     states = np.tile(problem.initial, (COUNT, 1))
     for t in range(STAGE):
         states = controller.act(t, states, paths[:, :t], problem.data(t, paths)).x[:, problem.stages[t].outgoing]
-    ahead, seen = policy.planner.lookahead(STAGE), paths[:, :STAGE]
+    ahead, seen = policy.schedule.lookahead(STAGE), paths[:, :STAGE]
     futures = np.concatenate([seen, problem.process.forecast(seen, ahead.window.last - STAGE)], axis=1)
     return ahead.stage, states, ahead.data(futures[:, None], np.zeros((COUNT, 0)))
 
@@ -43,7 +44,7 @@ def through_cvxpy(stage, name):
     part, moved = program.locate(stage.varying)
     assert set(part) <= {1, 2}
     lower[: stage.incoming], upper[: stage.incoming] = -np.inf, np.inf
-    lower[moved[part == 1]], upper[moved[part == 2]] = -np.inf, np.inf
+    lower[moved[part == Part.LOWER]], upper[moved[part == Part.UPPER]] = -np.inf, np.inf
     x = cp.Variable(program.columns, bounds=[lower, upper])
     start, limits = cp.Parameter(stage.incoming), cp.Parameter(len(moved))
     matrix, equal = program.matrix(), row_lower == row_upper
@@ -53,7 +54,7 @@ def through_cvxpy(stage, name):
         matrix[above] @ x >= row_lower[above],
         matrix[below] @ x <= row_upper[below],
         x[: stage.incoming] == start,
-        cp.multiply(np.where(part == 1, -1, 1), x[moved] - limits) <= 0,
+        cp.multiply(np.where(part == Part.LOWER, -1, 1), x[moved] - limits) <= 0,
     ]
     problem = cp.Problem(cp.Minimize(cost @ x + offset[0]), constraints)
     assert problem.is_dpp()
@@ -66,7 +67,7 @@ def through_cvxpy(stage, name):
 
 
 def main():
-    policy = stochc.load(MODEL, {"span": "36 h"}).solve("both")._inner
+    policy = stochc.load(MODEL, {"span": "36 h"}).solve("both")._policy.method
     stage, states, data = situations(policy)
     solvers = {"stochc": own(policy.backend, stage), "stochc, highs": own(Highs(), stage)}
     solvers |= {f"CVXPY, {n}": through_cvxpy(stage, n) for n in ("HIGHS", "CLARABEL")}

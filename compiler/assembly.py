@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.compiler.problem import Program, Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program, Stage
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def assemble(levels: Sequence[Level]) -> Assembly:
     program = Program(
         np.zeros(3 * n + 2 * m + count + 1), np.empty(count, int), np.empty(count, int), np.zeros(n, bool), m
     )
-    whole = Assembly(program, [], [], [])
+    assembly = Assembly(program, [], [], [])
     state, at = np.arange(given)[None], program.starts
     for level, first in zip(levels, firsts):
         stage, part, nodes = level.stage, level.stage.program, len(level.parent)
@@ -90,8 +90,8 @@ def assemble(levels: Sequence[Level]) -> Assembly:
             *places[2:],
             np.full((nodes, 1), at["offset"]),
         ]
-        whole.columns.append(columns)
-        whole.rows.append(rows)
-        whole.positions.append(np.hstack(everywhere)[:, stage.varying])
+        assembly.columns.append(columns)
+        assembly.rows.append(rows)
+        assembly.positions.append(np.hstack(everywhere)[:, stage.varying])
         state = columns[:, stage.outgoing]
-    return whole
+    return assembly

@@ -1,6 +1,6 @@
-"""Proved limits on each stage's state and on the cost of the future.
+"""Proved bounds on each stage's state and on the cost of the future.
 
-Limits are propagated forward from the initial state by interval arithmetic over all of the lattice's outcomes. Where
+Bounds are propagated forward from the initial state by interval arithmetic over all of the lattice's outcomes. Where
 that proves nothing the bound is minus infinity, and SDDP starts from the cuts of its first backward pass, which are
 valid by duality.
 """
@@ -13,10 +13,11 @@ from itertools import count
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.extremes import FAR
-from stochc.compiler.problem import Multistage, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Stage
 from stochc.compiler.readout import ModelLabels
-from stochc.dsl.signals import Array
 
 _ROUNDS = 3
 _WIDENINGS = 10
@@ -59,7 +60,7 @@ def derive_limits(problem: Multistage, outcomes: Sequence[Array]) -> list[Limits
 
 
 def _opening_range(problem: Multistage) -> tuple[Array, Array]:
-    """A policy in use may start anywhere within a state's declared limits, and not only from its initial value."""
+    """A policy in use may start anywhere within a state's declared bounds, and not only from its initial value."""
     stage, initial, labels = problem.stages[0], problem.initial, problem.labels
     if not isinstance(labels, ModelLabels):
         return initial, initial
@@ -86,19 +87,19 @@ def _sweep(
 def _propagate(stage: Stage, data: Array, low: Array, high: Array) -> tuple[Array, Array, float]:
     program = stage.program
     least, most = (program.split(row) for row in stage.all_data(np.array([data.min(axis=0), data.max(axis=0)])))
-    lower, upper, row_lower, row_upper = least[1], most[2], least[3], most[4]
+    lower, upper, row_lower, row_upper = least.lower, most.upper, least.row_lower, most.row_upper
     lower[: stage.incoming], upper[: stage.incoming] = low, high
-    row, column, entry = program.row_of, program.column_of, least[5]
-    usable = (entry == most[5]) & (entry != 0) & (column >= stage.incoming)
+    row, column, entry = program.row_of, program.column_of, least.entries
+    usable = (entry == most.entries) & (entry != 0) & (column >= stage.incoming)
     for _ in range(_ROUNDS):
-        small, large = _products(least[5], most[5], lower[column], upper[column])
+        small, large = _products(least.entries, most.entries, lower[column], upper[column])
         with np.errstate(all="ignore"):
             one = (row_upper[row] - _others(small, row, -np.inf)) / entry
             other = (row_lower[row] - _others(large, row, np.inf)) / entry
         np.fmin.at(upper, column[usable], _outward(np.where(entry > 0, one, other), 1)[usable])
         np.fmax.at(lower, column[usable], _outward(np.where(entry > 0, other, one), -1)[usable])
-    cheapest = _products(least[0], most[0], lower, upper)[0]
-    total = cheapest.sum() + least[6][0] if np.isfinite(cheapest).all() else -np.inf
+    cheapest = _products(least.cost, most.cost, lower, upper)[0]
+    total = cheapest.sum() + least.offset[0] if np.isfinite(cheapest).all() else -np.inf
     return lower[stage.outgoing], upper[stage.outgoing], float(total)
 
 

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage, Rescaled
+from stochc.base.arrays import Array
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Rescaled, of_columns, place_shifts
 from stochc.compiler.stages import Formulas
-from stochc.dsl import signals
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array, Random
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.coefficients import Random
 
 
 class Runs:
@@ -59,8 +61,8 @@ class Chain:
             entries.append([next_row + program.row_of, places[program.column_of], values])
             costs.append([places[cost != 0], cost[cost != 0]])
             part, place = program.locate(stage.varying)
-            place[part < 3] = places[place[part < 3]]
-            varying.append([part, place + np.array([0, 0, 0, next_row, next_row, next_entry, 0])[part]])
+            place[of_columns(part)] = places[place[of_columns(part)]]
+            varying.append([part, place + place_shifts(next_row, next_entry)[part]])
             offsets.append([offset, np.array([stage.discount])])
             self.places.append(places)
             state, next_column = places[stage.outgoing], next_column + len(places) - stage.incoming
@@ -96,7 +98,7 @@ class _Merged:
             def members(_: Array, entries: Array, seen_at: Array = stages[own] - 1) -> Array:
                 return paths[:, seen_at, entries]
 
-            values[:, own] = signals.evaluate(self.formulas[number], periods[own], members)
+            values[:, own] = coefficients.evaluate(self.formulas[number], periods[own], members)
         source, factors, _ = self.terms.between(first, last)
         sums, base, scales, _ = self.numbers.between(first, last)
         terms = values[:, source - self.values.span(first, last).start] * factors
@@ -109,7 +111,7 @@ def _merge(problem: Multistage, first: int, last: int) -> _Merged | None:
     """None if some stage makes its numbers in another way, as one that was read from a file does."""
     known: dict[Random, int] = {}
     values, terms, numbers = [], [], []
-    whole, real, next_value, next_term = np.zeros(0, int), np.zeros(0), 0, 0
+    no_integers, real, next_value, next_term = np.zeros(0, int), np.zeros(0), 0, 0
     for t in range(first, last + 1):
         stage = problem.stages[t]
         own, scales = stage.realise, np.ones(len(stage.varying))
@@ -117,11 +119,13 @@ def _merge(problem: Multistage, first: int, last: int) -> _Merged | None:
             scales = own.factors
             own = own.realise
         if not len(stage.varying):
-            own = Formulas(real, [], whole, real, whole)
+            own = Formulas(real, [], no_integers, real, no_integers)
         elif not isinstance(own, Formulas) or t == 0:
             return None
         which = [np.full(len(periods), known.setdefault(formula, len(known))) for formula, _, periods in own.formulas]
-        values.append([np.concatenate([whole, *which]), np.concatenate([whole, *(each[2] for each in own.formulas)])])
+        values.append(
+            [np.concatenate([no_integers, *which]), np.concatenate([no_integers, *(each[2] for each in own.formulas)])]
+        )
         terms.append([own.source + next_value, own.factors])
         numbers.append([own.sums + next_term, own.base, scales])
         next_value, next_term = next_value + len(values[-1][0]), next_term + len(own.source)

@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage, Program, Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage
 
 
 def count_commitments(problem: Multistage) -> int:
@@ -28,7 +29,7 @@ class Split:
     def __init__(self, problem: Multistage) -> None:
         first = problem.stages[0]
         own = np.arange(first.incoming, first.program.columns)
-        self.whole, self.values = problem, np.zeros(first.program.columns)
+        self.original, self.values = problem, np.zeros(first.program.columns)
         self.columns, self.sources, self.kept = [own], [own], [first.outgoing < first.incoming]
         opening = first.program.relaxed().copy()
         _, _, _, row_lower, row_upper, *_ = opening.split()

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochc.compiler.problem import Program, Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Part, Program, Stage
 
 # Sizes in a scaled problem, where a typical cost is 1 and a typical bound 16.
 FAR, DEAR = 2.0**20, 2.0**15  # a problem with a larger bound or cost is extreme
 NEGLIGIBLE = 1e-8  # a penalised column below this is zero, to the solvers' tolerance
-_LOOSE = 1e3  # a big-M coefficient is tightened if it is so many times larger than it need be
+_LOOSE = 1e3  # a big-M coefficient is tightened if it is this many times larger than it need be
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Relaxation:
         data = self.apply(stage.program, stage.program.data)
         if len(stage.varying):
             data[stage.varying] = stage.program.data[stage.varying]
-            lower_varies = stage.varying[stage.program.locate(stage.varying)[0] == 1] - stage.program.columns
+            lower_varies = stage.varying[stage.program.locate(stage.varying)[0] == Part.LOWER] - stage.program.columns
             data[lower_varies] = stage.program.data[lower_varies]
         return replace(stage, program=replace(stage.program, data=data), realise=_Relaxed(self, stage))
 

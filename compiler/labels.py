@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.dsl.errors import Span
-from stochc.dsl.signals import Array
+from stochc.dsl.ir import Figure
 
 if TYPE_CHECKING:
-    from stochc.compiler.problem import Stage
+    from stochc.compiler.program import Stage
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Labels:
     money = ""
     periods = 1
     dates: Any = None
+    figures: Sequence[Figure] = ()
     has_expectations = False  # whether `traces` gives any of the kind "warning"
 
     def __init__(self, columns: Sequence[str], rows: Sequence[str]) -> None:

@@ -15,10 +15,12 @@ from functools import partial
 
 import numpy as np
 
-from stochc.dsl import affine, ir, signals
-from stochc.dsl.affine import Affine, Applied, Atom, Ref
-from stochc.dsl.signals import Array, Random, Signal
-from stochc.stdlib.processes.linear import Lagged, Linear
+from stochc.base.arrays import Array
+from stochc.dsl import ir
+from stochc.dsl.ir import affine, coefficients
+from stochc.dsl.ir.affine import Affine, Applied, Atom, Ref
+from stochc.dsl.ir.coefficients import Coefficient, Random
+from stochc.stdlib.processes.kinds.linear import Lagged, Linear
 
 _MOST_STATES = 24  # for each series; a longer memory makes SDDP too slow to be chosen unasked
 
@@ -69,8 +71,8 @@ class _Rewriter:
 
     def _check(self) -> None:
         process, memory = self.process, self.recursion.order + len(self.recursion.ma)
-        if process.grain.asked:
-            raise _Unfit(f"`{process.grain.asked}` asks for it")
+        if process.discretisation.asked:
+            raise _Unfit(f"`{process.discretisation.asked}` asks for it")
         if process.bent:
             raise _Unfit(process.bent)
         if self.timeline.cyclic:
@@ -81,15 +83,15 @@ class _Rewriter:
         elif not process.wants_outcomes and memory > _MOST_STATES:
             raise _Unfit(f"lag states would number {memory} for each series (give `outcomes` to have them)")
 
-    def _uses(self, signal: Signal) -> bool:
-        if not isinstance(signal, Random):
+    def _uses(self, coefficient: Coefficient) -> bool:
+        if not isinstance(coefficient, Random):
             return False
-        if signal not in self._reads:
-            if signal.op == "member":
-                self._reads[signal] = bool((self._series_of(signal) >= 0).any())
+        if coefficient not in self._reads:
+            if coefficient.op == "member":
+                self._reads[coefficient] = bool((self._series_of(coefficient) >= 0).any())
             else:
-                self._reads[signal] = any(self._uses(arg) for arg in signal.args)
-        return self._reads[signal]
+                self._reads[coefficient] = any(self._uses(arg) for arg in coefficient.args)
+        return self._reads[coefficient]
 
     def _series_of(self, member: Random) -> Array:
         """For each period, which of the process's series a member is; -1 for another process's."""
@@ -97,7 +99,7 @@ class _Rewriter:
         return np.where((place >= 0) & (place < self.process.public), place // self.inner, -1)
 
     def _rewrite(self, expression: Affine, origin: ir.Origin) -> Affine:
-        terms: dict[Atom, Signal] = {}
+        terms: dict[Atom, Coefficient] = {}
         for atom, factor in expression.terms.items():
             if self._uses(factor):
                 raise _Unfit(f"it multiplies a decision in `{origin.name}`")
@@ -108,19 +110,19 @@ class _Rewriter:
             terms[atom] = factor
         return affine.add([Affine(terms), self._linear(expression.constant, origin)])
 
-    def _linear(self, signal: Signal, origin: ir.Origin) -> Affine:
-        """A signal as an expression in the process's variables."""
-        if not isinstance(signal, Random) or not self._uses(signal):
-            return affine.constant(signal)
-        if signal not in self._made:
-            self._made[signal] = self._expand(signal, origin)
-        return self._made[signal]
+    def _linear(self, coefficient: Coefficient, origin: ir.Origin) -> Affine:
+        """A coefficient as an expression in the process's variables."""
+        if not isinstance(coefficient, Random) or not self._uses(coefficient):
+            return affine.constant(coefficient)
+        if coefficient not in self._made:
+            self._made[coefficient] = self._expand(coefficient, origin)
+        return self._made[coefficient]
 
-    def _expand(self, signal: Random, origin: ir.Origin) -> Affine:
-        op, args, linear = signal.op, signal.args, partial(self._linear, origin=origin)
+    def _expand(self, coefficient: Random, origin: ir.Origin) -> Affine:
+        op, args, linear = coefficient.op, coefficient.args, partial(self._linear, origin=origin)
         if op == "member":
-            series = self._series_of(signal)
-            rest = signals.apply("where", (series < 0) * 1.0, signal, 0.0) if (series < 0).any() else 0.0
+            series = self._series_of(coefficient)
+            rest = coefficients.apply("where", (series < 0) * 1.0, coefficient, 0.0) if (series < 0).any() else 0.0
             terms = {self.values[n]: _plain((series == n) * 1.0) for n in np.unique(series[series >= 0]).tolist()}
             return Affine(dict(terms.items()), rest)
         if op == "+":
@@ -129,9 +131,9 @@ class _Rewriter:
             varying, factor = args if self._uses(args[0]) else args[::-1]
             return linear(varying).times(factor)
         if op == "/" and not self._uses(args[1]):
-            return linear(args[0]).times(signals.apply("/", 1.0, args[1]))
+            return linear(args[0]).times(coefficients.apply("/", 1.0, args[1]))
         if op == "where" and not self._uses(args[0]):
-            return affine.select(signals.apply("!=", args[0], 0.0), [linear(args[2]), linear(args[1])])
+            return affine.select(coefficients.apply("!=", args[0], 0.0), [linear(args[2]), linear(args[1])])
         if op == "select" and not self._uses(args[0]):
             return affine.select(args[0], [linear(arg) for arg in args[1:]])
         if op == "at" and isinstance(args[1], np.ndarray):
@@ -146,7 +148,7 @@ class _Rewriter:
         raise _Unfit(f"`{origin.name}` is not linear in it")
 
     def _limits(self, number: int) -> None:
-        """A limit that reads the process becomes a row."""
+        """A bound that reads the process becomes a row."""
         for side, sense, free in (("lower", ">=", -np.inf), ("upper", "<=", np.inf)):
             variable = self.variables[number]
             limit = getattr(variable, side)
@@ -207,8 +209,8 @@ class _Rewriter:
         """Tie a series to its past, in the steps that have `inside` earlier ones in their own stage."""
         recursion, process = self.recursion, self.process
         place = self.owner.offset + _plain(np.arange(self.timeline.size) % self.inner * 1.0)
-        shock = signals.member(place + process.public + series * self.inner)
-        drawn = signals.apply("==", shock, shock)  # false for the NaN of a real observation
+        shock = coefficients.member(place + process.public + series * self.inner)
+        drawn = coefficients.apply("==", shock, shock)  # false for the NaN of a real observation
         near, far, known = [], [affine.constant(self._spread(recursion.intercept(series)))], []
         for lag in recursion.lags:
             weights = recursion.weights(lag, series)
@@ -217,18 +219,21 @@ class _Rewriter:
                 term = self._earlier(self.values[other], other, lag, step, recursion.before).times(weight)
                 if lag <= inside and not recursion.multiplicative:  # certain coefficients keep re-solves cheap
                     near.append(term)
-                    known.append(signals.multiply(signals.member(place + other * self.inner - lag), -weight))
+                    known.append(coefficients.multiply(coefficients.member(place + other * self.inner - lag), -weight))
                 else:
                     far.append(term)
         for lag in recursion.shock_lags:
             earlier = self._earlier(shocks[series], series, lag, step, recursion.shocks_before)
             far.append(earlier.times(float(recursion.ma[lag - 1, series, series])))
-        predicted, observed = affine.add(far), signals.add([signals.member(place + series * self.inner), *known])
+        predicted, observed = (
+            affine.add(far),
+            coefficients.add([coefficients.member(place + series * self.inner), *known]),
+        )
         if recursion.multiplicative:
-            modelled = predicted.times(signals.apply("where", drawn, signals.add([shock, 1.0]), 0.0))
+            modelled = predicted.times(coefficients.apply("where", drawn, coefficients.add([shock, 1.0]), 0.0))
         else:
             modelled = predicted.times(drawn)
-        rest = signals.apply("where", drawn, 0.0 if recursion.multiplicative else shock, observed)
+        rest = coefficients.apply("where", drawn, 0.0 if recursion.multiplicative else shock, observed)
         self._tie(self.values[series], affine.add([modelled, *near, affine.constant(rest)]), steps)
         if shocks:
             self._tie(shocks[series], affine.of(self.values[series]).minus(affine.add([predicted, *near])), steps)

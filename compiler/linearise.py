@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.nonlinear import Operation, describe
-from stochc.dsl import affine, ir, signals
-from stochc.dsl.affine import Affine, Applied, Atom, Ref
+from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array, Random, Signal
+from stochc.dsl.ir import affine, coefficients
+from stochc.dsl.ir.affine import Affine, Applied, Atom, Ref
+from stochc.dsl.ir.coefficients import Coefficient, Random
 
 _SMOOTH = ("*", "/", "^", "sqrt", "exp", "log", "sin", "cos")
 _PIECEWISE = ("abs", "max", "min")
@@ -50,17 +52,19 @@ class _Lineariser:
 
     def run(self) -> ir.Model:
         for number, row in enumerate(self.original.constraints):
-            pull = {"<=": 1, ">=": -1, "==": 0}[row.sense]
-            self.model.constraints[number] = replace(row, body=self.rewrite(row.body, pull, row.per_stage, row.active))
+            direction = {"<=": 1, ">=": -1, "==": 0}[row.sense]
+            self.model.constraints[number] = replace(
+                row, body=self.rewrite(row.body, direction, row.per_stage, row.active)
+            )
         for cost in self.original.costs:
             self.model.costs.append(replace(cost, amount=self.rewrite(cost.amount, 1, cost.per_stage, None)))
         return self.model
 
-    def rewrite(self, expression: Affine, pull: int, per_stage: bool, active: Array | None) -> Affine:
-        """`pull` is 1 where the model wants the expression small, -1 where large, and 0 in an equality."""
+    def rewrite(self, expression: Affine, direction: int, per_stage: bool, active: Array | None) -> Affine:
+        """`direction` is 1 where the model wants the expression small, -1 where large, and 0 in an equality."""
         if not any(isinstance(atom, Applied) for atom in expression.terms):
             return expression
-        terms: dict[Atom, Signal] = {}
+        terms: dict[Atom, Coefficient] = {}
         for atom, factor in expression.terms.items():
             if isinstance(atom, Ref):
                 terms[atom] = factor
@@ -71,27 +75,27 @@ class _Lineariser:
                 sign, factor, where = self._sign(atom, factor, 1, active)
                 timeline = self.model.timeline
                 where = None if where is None else np.repeat(timeline.by_stage(where).any(axis=1), timeline.periods)
-                terms[replace(atom, args=(self.rewrite(atom.args[0], pull * sign, False, where),))] = factor
+                terms[replace(atom, args=(self.rewrite(atom.args[0], direction * sign, False, where),))] = factor
             elif atom.op not in _PIECEWISE:
-                sign, factor, where = self._sign(atom, factor, pull or 1, active)
-                terms[self._result(atom, pull * sign, per_stage, where)] = factor
+                sign, factor, where = self._sign(atom, factor, direction or 1, active)
+                terms[self._result(atom, direction * sign, per_stage, where)] = factor
             else:
                 side = -1 if atom.op == "min" else 1
-                sign, factor, where = self._sign(atom, factor, side * pull or 1, active)
-                if sign * pull != side:
+                sign, factor, where = self._sign(atom, factor, side * direction or 1, active)
+                if sign * direction != side:
                     raise _not_convex(atom)
                 terms[self._envelope(atom, side, per_stage, where)] = factor
         return Affine(terms, expression.constant)
 
     def _sign(
-        self, atom: Applied, factor: Signal, hoped: int, active: Array | None
-    ) -> tuple[int, Signal, Array | None]:
+        self, atom: Applied, factor: Coefficient, hoped: int, active: Array | None
+    ) -> tuple[int, Coefficient, Array | None]:
         """A factor's sign (0 if mixed), the factor, and where the term counts. An uncertain sign is checked on use."""
         if isinstance(factor, Random):
             if not _has_pieces(atom):
                 return 0, factor, active
-            checked = Random("nonnegative", (signals.multiply(factor, float(hoped)),), atom.span)
-            return hoped, signals.multiply(checked, float(hoped)), active
+            checked = Random("nonnegative", (coefficients.multiply(factor, float(hoped)),), atom.span)
+            return hoped, coefficients.multiply(checked, float(hoped)), active
         if isinstance(factor, float):
             return int(np.sign(factor)), factor, active
         where = factor != 0 if active is None else (factor != 0) & active
@@ -113,16 +117,16 @@ class _Lineariser:
             self.model.constraints.append(ir.Constraint(origin, body, ">=" if side > 0 else "<=", per_stage, active))
         return bound
 
-    def _result(self, atom: Applied, pull: int, per_stage: bool, active: Array | None) -> Ref:
+    def _result(self, atom: Applied, direction: int, per_stage: bool, active: Array | None) -> Ref:
         """The variable that stands for a smooth operation."""
         if atom.op not in _SMOOTH:
             hint = "use an integer variable in a linear model"
             raise ModelError(f"{describe(atom.op)} is neither linear nor smooth", atom.span, hint)
-        pull *= _has_pieces(atom) and _rises(atom)
-        key = atom, pull, per_stage, None if active is None else active.tobytes()
+        direction *= _has_pieces(atom) and _rises(atom)
+        key = atom, direction, per_stage, None if active is None else active.tobytes()
         if key in self.results:
             return self.results[key]
-        arguments = [self.rewrite(argument, pull, per_stage, active) for argument in atom.args]
+        arguments = [self.rewrite(argument, direction, per_stage, active) for argument in atom.args]
         origin = ir.Origin(" ".join(atom.span.text.split()), atom.span)
         result, first = Ref(len(self.model.variables)), len(self.model.constraints)
         rows = tuple(range(first, first + len(arguments)))
@@ -140,7 +144,7 @@ class _Lineariser:
         return result
 
     def _timeless(self, expression: Affine) -> bool:
-        fixed = all(isinstance(signal, float) for signal in (expression.constant, *expression.terms.values()))
+        fixed = all(isinstance(coefficient, float) for coefficient in (expression.constant, *expression.terms.values()))
         variables = self.model.variables
         return fixed and all(isinstance(a, Ref) and variables[a.variable].every == "horizon" for a in expression.terms)
 
@@ -161,8 +165,8 @@ def _rises(atom: Applied) -> bool:
     return not exponent.terms and _at_least_zero(exponent.constant) and _never_negative(base)
 
 
-def _at_least_zero(signal: Signal) -> bool:
-    return not isinstance(signal, Random) and not np.any(signal < 0)
+def _at_least_zero(coefficient: Coefficient) -> bool:
+    return not isinstance(coefficient, Random) and not np.any(coefficient < 0)
 
 
 def _never_negative(expression: Affine) -> bool:

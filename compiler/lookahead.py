@@ -10,11 +10,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from stochc.compiler.additions import Extra
-from stochc.compiler.problem import Program, Stage
+from stochc.base.arrays import Array
+from stochc.compiler.policy_rows import Extra
+from stochc.compiler.program import Program, Stage, in_objective
 from stochc.compiler.unroll import CERTAIN, CONSTANT, TERM
 from stochc.compiler.window import Sums, Window
-from stochc.dsl.signals import Array
 
 _PENALTY = 1e3  # for missing one of the policy's constraints, as a multiple of the window's largest price
 _PROMISE = 10.0  # how much dearer it is to go back on a promise
@@ -28,7 +28,7 @@ class Shape:
     `unpriced` columns cost nothing, and `promised` ones are held at given values. With several `scenarios`, the stages
     up to `trunk` and the `shared` columns are common to all. `cuts` are rows like those of `Cuts.of`, to be written
     out under each scenario's last state; `valued` keeps that state for a solver's own cuts instead. `nudges` are tiny
-    prices that push each column towards a finite limit, to choose among equally good plans.
+    prices that push each column towards a finite bound, to choose among equally good plans.
     """
 
     extra: Extra | None = None
@@ -55,7 +55,7 @@ class Lookahead:
             cost += shape.nudges * np.where(np.isfinite(lower), 1.0, -1.0 * np.isfinite(upper))
         self._factors, self._uncertain = np.ones(len(base.varying)), np.zeros(0, TERM)
         self.missing = _NONE
-        self._penalty = _PENALTY * np.abs(base.program.split()[0]).max(initial=10.0)
+        self._penalty = _PENALTY * np.abs(base.program.split().cost).max(initial=10.0)
         if shape.extra is not None:
             self._add_extra(shape.extra)
         if len(shape.promised):
@@ -162,7 +162,7 @@ class Lookahead:
         new.integer[columns] = old.integer
         parts = (columns, columns, columns, rows, rows, entries, np.zeros((count, 1), int))
         places = np.hstack([start + part for start, part in zip(new.starts.values(), parts)])
-        priced = np.isin(old.locate(np.arange(len(old.data)))[0], (0, 6))
+        priced = in_objective(old.locate(np.arange(len(old.data)))[0])
         new.data[places[:, ~priced]] = old.data[~priced]
         np.add.at(new.data, places[:, priced].ravel(), np.tile(old.data[priced] / count, count))
         moved, priced = places[:, self._positions], priced[self._positions]

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from stochc.dsl import signals
+from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError, Span
-from stochc.dsl.signals import Array
+from stochc.dsl.ir import coefficients
 
 if TYPE_CHECKING:
-    from stochc.compiler.problem import Stage
+    from stochc.compiler.program import Stage
     from stochc.compiler.unroll import Unrolled
 
 _NAMES = {"*": "a product of decisions", "/": "a division by a decision", "^": "a power of a decision"}
@@ -61,24 +61,24 @@ def complete(layers: Sequence[Layer], x: Array) -> Array:
     x = x.copy()
     with np.errstate(all="ignore"):
         for layer in layers:
-            x[layer.results] = signals.OPERATIONS[layer.op](*(a.matrix @ x + a.constant for a in layer.arguments))
+            x[layer.results] = coefficients.OPERATIONS[layer.op](*(a.matrix @ x + a.constant for a in layer.arguments))
     return x
 
 
 class Nonlinear:
     """A problem's operations, by the ids of its rows and columns. `guess` is NaN where the modeller gave none."""
 
-    def __init__(self, operations: Sequence[Operation], whole: Unrolled) -> None:
-        grid, model = whole.grid, whole.grid.model
+    def __init__(self, operations: Sequence[Operation], unrolled: Unrolled) -> None:
+        grid, model = unrolled.grid, unrolled.grid.model
         self.operations = operations
         self.kinds = sorted({(each.depth, each.op, len(each.carriers)) for each in operations})
         table = np.full((len(model.constraints) + 1, 3), -1)  # the spare last line is for rows without a constraint
         for each in operations:
             for position, carrier in enumerate(each.carriers):
                 table[carrier] = self.kinds.index((each.depth, each.op, len(each.carriers))), position, each.variable
-        self.kind, self.position, variable = table[np.maximum(whole.row_source, -1)].T
+        self.kind, self.position, variable = table[np.maximum(unrolled.row_source, -1)].T
         every = np.array([each.every for each in model.variables])[variable]
-        slot = np.where(every == "stage", whole.row_period // model.timeline.periods, whole.row_period)
+        slot = np.where(every == "stage", unrolled.row_period // model.timeline.periods, unrolled.row_period)
         self.result = np.where(variable < 0, -1, grid.first[variable] + slot * (every != "horizon"))
         guesses = [np.nan if each.guess is None else each.guess for each in model.variables]
         self.guess = np.append(np.repeat(guesses, np.diff(grid.first)), [guesses[ref.variable] for ref in grid.before])

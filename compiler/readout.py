@@ -8,28 +8,31 @@ from typing import Any
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.labels import Label, Labels, Solved, Trace
-from stochc.compiler.problem import Stage
+from stochc.compiler.program import Stage
 from stochc.compiler.unroll import Unrolled
-from stochc.dsl import ir, signals
-from stochc.dsl.affine import Affine, Atom, Ref
-from stochc.dsl.signals import Array, Signal
-from stochc.dsl.units import PLAIN, parse_unit
-from stochc.stdlib.processes.linear import Lagged
+from stochc.dsl import ir
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.affine import Affine, Atom, Ref
+from stochc.dsl.ir.coefficients import Coefficient
+from stochc.dsl.ir.units import PLAIN, parse_unit
+from stochc.stdlib.processes.kinds.linear import Lagged
 
 
 class ModelLabels(Labels):
     """`model` is as the modeller wrote it, and `grid.model` its linear form."""
 
-    def __init__(self, model: ir.Model, whole: Unrolled) -> None:
-        self.model, self.grid, self.timeline = model, whole.grid, model.timeline
-        self.row_source, self.row_period, self.row_stage = whole.row_source, whole.row_period, whole.row_stage
+    def __init__(self, model: ir.Model, unrolled: Unrolled) -> None:
+        self.model, self.grid, self.timeline = model, unrolled.grid, model.timeline
+        self.row_source, self.row_period, self.row_stage = unrolled.row_source, unrolled.row_period, unrolled.row_stage
         self.column_count, self.row_count = self.grid.size, len(self.row_source)
         self.money, self.periods = str(model.money), self.timeline.periods
         self.dates = self.timeline.dates() if self.timeline.start is not None and self.timeline.timed else None
         self.has_expectations = any(getattr(output, "warning", None) for output in model.outputs)
+        self.figures = model.figures
         self._before = list(self.grid.before)
-        self.members_used = set().union(*(signals.members_used(formula) for formula, _ in whole.formulas))
+        self.members_used = set().union(*(coefficients.members_used(formula) for formula, _ in unrolled.formulas))
 
     def place(self, column: int) -> tuple[int, int]:
         """A column's variable, and which of that variable's values it is: from 0, and negative before the horizon."""
@@ -163,15 +166,17 @@ class _Reader:
         self.grid, self.timeline, self.solved = labels.grid, labels.timeline, solved
         self.periods = np.arange(self.timeline.size)
 
-    def signal(self, signal: Signal) -> Any:
+    def coefficient(self, coefficient: Coefficient) -> Any:
         paths, stage_of = self.solved.paths, self.timeline.stage_of
-        return signals.evaluate(signal, self.periods, lambda periods, entries: paths[:, stage_of[periods] - 1, entries])
+        return coefficients.evaluate(
+            coefficient, self.periods, lambda periods, entries: paths[:, stage_of[periods] - 1, entries]
+        )
 
     def affine(self, expression: Affine) -> Array:
-        total = np.zeros((len(self.solved.paths), len(self.periods))) + self.signal(expression.constant)
+        total = np.zeros((len(self.solved.paths), len(self.periods))) + self.coefficient(expression.constant)
         with np.errstate(invalid="ignore"):
             for atom, factor in expression.terms.items():
-                total += signals.OPERATIONS["*"](self.signal(factor), self.atom(atom))
+                total += coefficients.OPERATIONS["*"](self.coefficient(factor), self.atom(atom))
         return np.asarray(total)
 
     def atom(self, atom: Atom, table: Array | None = None) -> Array:
@@ -181,7 +186,7 @@ class _Reader:
                 sums = self.timeline.by_stage(args[0] * self.timeline.weights).sum(axis=2)
                 return np.repeat(sums, self.timeline.periods, axis=1)
             with np.errstate(all="ignore"):
-                return np.asarray(signals.OPERATIONS[atom.op](*args))
+                return np.asarray(coefficients.OPERATIONS[atom.op](*args))
         slots = self.grid.slots(atom.variable, self.periods, atom.lag)
         values = (self.solved.x if table is None else table)[self.grid.first[atom.variable] + np.maximum(slots, 0)].T
         if (slots < 0).any():

@@ -15,10 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.extremes import DEAR, FAR, tighten_big_m
-from stochc.compiler.problem import Multistage, Program, Rescaled, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Parts, Program, Rescaled, Stage
 from stochc.compiler.window import Window
-from stochc.dsl.signals import Array
 
 Probe = Callable[[Program], tuple[Array, Array] | None]
 """Gives a linear programme's optimal columns and row duals, or None if it has no optimum."""
@@ -72,7 +73,7 @@ class _Sizes:
         self.forcing = np.append(lows > 0, highs < 0)  # the bounds that zero does not meet
         self._priced, self._costs = columns, _logs(np.abs(cost))
 
-    def _typical(self, t: int) -> list[Array]:
+    def _typical(self, t: int) -> Parts:
         stage = self.problem.stages[t]
         typical, drawn = stage.program.data.copy(), self.problem.data(t, self.paths)
         typical[stage.varying] = np.abs(drawn).mean(axis=0) * np.where((drawn > 0).any(axis=0), 1, -1)

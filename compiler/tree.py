@@ -12,10 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.assembly import Assembly, Level, assemble
-from stochc.compiler.problem import Multistage, Program, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
 
 MAX_SIZE = 20_000_000  # columns and nonzeros together
 
@@ -24,8 +25,8 @@ MAX_SIZE = 20_000_000  # columns and nonzeros together
 class Tree:
     """`program`'s optimum times `unit` is the problem's. `expected` is the plain expected cost, on the same scale.
 
-    Level t's node i has the lattice outcome `outcomes[t][i]`, which follows its parent with `chances[t][i]`. Under
-    risk, row `value_rows[t][i]` defines its value.
+    Level t's node i has the lattice outcome `outcomes[t][i]`, which follows its parent with `probabilities[t][i]`.
+    Under risk, row `value_rows[t][i]` defines its value.
     """
 
     program: Program
@@ -34,7 +35,7 @@ class Tree:
     levels: list[Level]
     assembly: Assembly
     outcomes: list[Array]
-    chances: list[Array]
+    probabilities: list[Array]
     value_rows: Sequence[Array] = ()
 
     @cached_property
@@ -54,22 +55,22 @@ def build_tree(problem: Multistage, nonlinear: bool = False) -> Tree:
         problem.require_linear("this form")
     _check_size(problem)
     boost = 2.0 ** np.round(np.log2(problem.tree_sizes()[-1]) / 2)  # keeps rare nodes' costs above the tolerances
-    levels, outcomes, chances = [], [], []
+    levels, outcomes, probabilities = [], [], []
     nodes, weight = np.zeros(1, int), np.array([boost])
     for stage, step in zip(problem.stages, problem.steps):
         parent, outcome = np.nonzero(step.probabilities[nodes])
-        chances.append(step.probabilities[nodes[parent], outcome])
+        probabilities.append(step.probabilities[nodes[parent], outcome])
         outcomes.append(outcome)
-        levels.append(Level(stage, parent, weight[parent] * chances[-1], stage.realise(step.values)[outcome]))
+        levels.append(Level(stage, parent, weight[parent] * probabilities[-1], stage.realise(step.values)[outcome]))
         nodes, weight = step.node_of[outcome], levels[-1].weight * stage.discount
-    whole = assemble(levels)
-    program = whole.program
+    assembly = assemble(levels)
+    program = assembly.program
     expected, lower, upper, *_ = program.split()
     lower[: len(problem.initial)] = upper[: len(problem.initial)] = problem.initial
     value_rows: list[Array] = []
     if not all(risk.neutral for risk in problem.risk):
-        program, value_rows = _with_risk(problem, levels, whole, chances, boost)
-    return Tree(program, expected, 1 / boost, levels, whole, outcomes, chances, value_rows)
+        program, value_rows = _with_risk(problem, levels, assembly, probabilities, boost)
+    return Tree(program, expected, 1 / boost, levels, assembly, outcomes, probabilities, value_rows)
 
 
 def _check_size(problem: Multistage) -> None:
@@ -113,21 +114,25 @@ class _Extension:
 
 
 def _with_risk(
-    problem: Multistage, levels: list[Level], whole: Assembly, chances: list[Array], boost: float
+    problem: Multistage, levels: list[Level], assembly: Assembly, probabilities: list[Array], boost: float
 ) -> tuple[Program, list[Array]]:
-    extra, value_rows = _Extension(whole.program), []
+    extra, value_rows = _Extension(assembly.program), []
     values = [extra.columns(len(level.parent)) for level in levels]
     for t, level in enumerate(levels):
         cost, *_, offset = level.stage.program.split(level.stage.all_data(level.data))
         rows = extra.rows(offset[:, 0], offset[:, 0])
         value_rows.append(rows)
         extra.put(rows, values[t], 1.0)
-        extra.put(rows[:, None], whole.columns[t], -cost)
+        extra.put(rows[:, None], assembly.columns[t], -cost)
         if t == problem.horizon:
             break
-        risk, parent, chance = problem.risk[t + 1], levels[t + 1].parent, chances[t + 1] * level.stage.discount
+        risk, parent, probability = (
+            problem.risk[t + 1],
+            levels[t + 1].parent,
+            probabilities[t + 1] * level.stage.discount,
+        )
         parts = list(zip(risk.weights, risk.shares))
-        extra.put(rows[parent], values[t + 1], -chance * sum(weight for weight, share in parts if share == 1))
+        extra.put(rows[parent], values[t + 1], -probability * sum(weight for weight, share in parts if share == 1))
         for weight, share in (part for part in parts if part[1] < 1):
             threshold, tail = extra.columns(len(rows)), extra.rows(np.zeros(len(parent)), np.inf)
             extra.put(rows, threshold, -weight * level.stage.discount)
@@ -136,10 +141,10 @@ def _with_risk(
             if share > 0:
                 excess = extra.columns(len(parent), 0.0)
                 extra.put(tail, excess, 1.0)
-                extra.put(rows[parent], excess, -weight / share * chance)
+                extra.put(rows[parent], excess, -weight / share * probability)
     lower, (row_lower, row_upper) = np.concatenate(extra.lower), np.hstack(extra.sides)
     entries = tuple(np.concatenate(part) for part in zip(*extra.entries))
-    program = whole.program.extended(
+    program = assembly.program.extended(
         np.zeros(len(lower)), (lower, np.full(len(lower), np.inf)), (row_lower, row_upper), entries
     )
     program.data[: program.columns] = program.data[-1] = 0.0

@@ -10,10 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stochc.dsl import ir, lookup
-from stochc.dsl.affine import Affine, Applied, Ref
+from stochc.base.arrays import Array
+from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array, Random, Signal
+from stochc.dsl.ir.affine import Affine, Applied, Ref
+from stochc.dsl.ir.coefficients import Coefficient, Random
+from stochc.dsl.values import lookup
 
 CONSTANT = -1  # in place of a column: the term multiplies nothing
 CERTAIN = -1  # in place of a formula's number
@@ -58,7 +60,7 @@ class Grid:
 class Unrolled:
     """Rows are `row_terms` compared with 0 by `row_sense` (-1 for <=, 0, 1); `row_source` is a constraint's number.
 
-    `bound_terms` are uncertain limits, with row 0 for a lower and 1 for an upper one. In `cost_terms`, `row` is the
+    `bound_terms` are uncertain bounds, with row 0 for a lower and 1 for an upper one. In `cost_terms`, `row` is the
     stage that pays. Columns of stage -1 are the initial state, and hold their value in `lower`.
     """
 
@@ -111,7 +113,9 @@ class _Unroller:
             variable = model.variables[ref.variable]
             assert variable.initial is not None
             if not variable.initial.terms:
-                lower[column] = upper[column] = lookup.signal_at(variable.initial.constant, 0, variable.origin.span)
+                lower[column] = upper[column] = lookup.coefficient_at(
+                    variable.initial.constant, 0, variable.origin.span
+                )
                 continue
             tie = self._expand(variable.initial, np.array([len(sense)]), np.zeros(1, int), variable.origin, False)
             row_terms = _join([row_terms, tie, np.array([(len(sense), column, -1.0, CERTAIN, 0)], TERM)])
@@ -135,7 +139,7 @@ class _Unroller:
     def _periods(self, row: ir.Constraint) -> Array:
         periods = np.arange(0, self.timeline.size, self.timeline.periods if row.per_stage else 1)
         periods = periods if row.active is None else periods[row.active[periods]]
-        fixed = all(isinstance(signal, float) for signal in (row.body.constant, *row.body.terms.values()))
+        fixed = all(isinstance(coefficient, float) for coefficient in (row.body.constant, *row.body.terms.values()))
         once = all(isinstance(a, Ref) and self.model.variables[a.variable].every == "horizon" for a in row.body.terms)
         return periods[:1] if fixed and once else periods
 
@@ -152,8 +156,8 @@ class _Unroller:
     ) -> Array:
         """The terms of an expression in the given periods, each period's in the given row and times `scale`."""
         parts = []
-        for atom, signal in (*body.terms.items(), (None, body.constant)):
-            terms = self._terms(signal, rows, periods, origin, per_stage, scale)
+        for atom, coefficient in (*body.terms.items(), (None, body.constant)):
+            terms = self._terms(coefficient, rows, periods, origin, per_stage, scale)
             if isinstance(atom, Applied):
                 parts.append(self._total(atom, terms, origin))
                 continue
@@ -166,28 +170,34 @@ class _Unroller:
         return _join(parts)
 
     def _terms(
-        self, signal: Signal, rows: Array, periods: Array, origin: ir.Origin, per_stage: bool, scale: Array | None
+        self,
+        coefficient: Coefficient,
+        rows: Array,
+        periods: Array,
+        origin: ir.Origin,
+        per_stage: bool,
+        scale: Array | None,
     ) -> Array:
         terms = np.empty(len(rows), TERM)
         terms["row"], terms["column"], terms["period"], terms["formula"] = rows, CONSTANT, periods, CERTAIN
-        if isinstance(signal, Random):
-            if signal not in self._numbers:
-                self._numbers[signal] = len(self.formulas)
-                self.formulas.append((signal, origin))
-            terms["formula"], terms["factor"] = self._numbers[signal], 1.0
+        if isinstance(coefficient, Random):
+            if coefficient not in self._numbers:
+                self._numbers[coefficient] = len(self.formulas)
+                self.formulas.append((coefficient, origin))
+            terms["formula"], terms["factor"] = self._numbers[coefficient], 1.0
         else:
-            terms["factor"] = self._at(signal, periods, origin, per_stage)
+            terms["factor"] = self._at(coefficient, periods, origin, per_stage)
         if scale is not None:
             terms["factor"] *= scale
         return np.asarray(terms[terms["factor"] != 0])
 
-    def _at(self, signal: float | Array, periods: Array, origin: ir.Origin, per_stage: bool) -> Array:
-        values = np.full(len(periods), signal) if isinstance(signal, float) else signal[periods]
+    def _at(self, coefficient: float | Array, periods: Array, origin: ir.Origin, per_stage: bool) -> Array:
+        values = np.full(len(periods), coefficient) if isinstance(coefficient, float) else coefficient[periods]
         if np.isnan(values).any():
             message = f"`{origin.name}` has no value in period {periods[np.isnan(values)][0] + 1}"
             raise ModelError(message, origin.span, "look for 0 / 0, or `prev` of a series in the first period")
-        if per_stage and isinstance(signal, np.ndarray):
-            inside = self.timeline.by_stage(signal)[periods // self.timeline.periods]
+        if per_stage and isinstance(coefficient, np.ndarray):
+            inside = self.timeline.by_stage(coefficient)[periods // self.timeline.periods]
             if (inside != values[:, None]).any():
                 hint = "add it over the stage with total(...), or use `t` in place of `first` and `last`"
                 raise ModelError(
@@ -241,17 +251,17 @@ class _Unroller:
             periods, own = self.grid.periods(number), slice(*self.grid.first[number : number + 2])
             integer[own] = variable.integer
             stage[own] = (self.timeline.stage_of if variable.decided is None else variable.decided)[periods]
-            for side, (signal, tightest) in enumerate(((variable.lower, np.max), (variable.upper, np.min))):
-                if isinstance(signal, Random):
+            for side, (coefficient, tightest) in enumerate(((variable.lower, np.max), (variable.upper, np.min))):
+                if isinstance(coefficient, Random):
                     uncertain.append(
-                        self._terms(signal, np.full(len(periods), side), periods, variable.origin, False, None)
+                        self._terms(coefficient, np.full(len(periods), side), periods, variable.origin, False, None)
                     )
                     uncertain[-1]["column"], limits[side, own] = np.arange(own.start, own.stop), 0.0
-                elif isinstance(signal, np.ndarray):
-                    values = self._at(signal, np.arange(len(signal)), variable.origin, False)
+                elif isinstance(coefficient, np.ndarray):
+                    values = self._at(coefficient, np.arange(len(coefficient)), variable.origin, False)
                     limits[side, own] = tightest(values.reshape(len(periods), -1), axis=1)
                 else:
-                    limits[side, own] = self._at(signal, periods, variable.origin, False)
+                    limits[side, own] = self._at(coefficient, periods, variable.origin, False)
         return limits[0], limits[1], integer, stage, _join(uncertain)
 
     def _known_at(self, terms: Array, stage: Array) -> Array:

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.chain import Chain
-from stochc.compiler.problem import Multistage, Program, Stage
-from stochc.dsl.signals import Array
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage, in_objective, of_columns, place_shifts
 
 
 class Sums:
@@ -56,9 +57,9 @@ class Window:
         program = Program(data, row_of - first_row, self._local(column_of), integer, len(row_lower))
 
         part, place, seen_at = chain.varying.between(first, last)
-        place = place - np.array([0, 0, 0, first_row, first_row, first_entry, 0])[part]
-        place[part < 3] = self._local(place[part < 3])
-        factors = np.where((part == 0) | (part == 6), self.weights[seen_at - first], 1.0)
+        place = place - place_shifts(first_row, first_entry)[part]
+        place[of_columns(part)] = self._local(place[of_columns(part)])
+        factors = np.where(in_objective(part), self.weights[seen_at - first], 1.0)
         self._sums = Sums(program, np.array(list(program.starts.values()))[part] + place, factors)
         self.stage = Stage(
             program, given, self.columns_of(last)[problem.stages[last].outgoing], self._sums.varying,

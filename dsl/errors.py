@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from stochc.tables.errors import StochcError
+from stochc.base.errors import StochcError
 
 MAX_ERRORS = 20
 
@@ -106,7 +106,21 @@ def _width(text: str) -> int:
 
 
 class ModelError(LocatedError):
-    """The model is wrong, or cannot be solved by the method asked for. `others` are its further, independent faults."""
+    """The model is wrong, or cannot be solved by the method asked for.
+
+    Attributes:
+        span: Where, with `source.name`, `line` and `column`; or None.
+        others: The model's further, independent errors.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("model.stoch").write_text("cost c: y; minimize cost")
+        >>> try:
+        ...     stochc.load("model.stoch")
+        ... except stochc.ModelError as error:
+        ...     print(error.message, error.span.column)
+        unknown name `y` 9
+    """
 
     attributed = False  # whether the message already names the instance at fault
     others: Sequence[ModelError] = ()
@@ -117,7 +131,7 @@ class ModelError(LocatedError):
         return "\n\nerror: ".join([*map(LocatedError.__str__, (self, *self.others)), *more])
 
 
-class Faults:
+class ErrorList:
     """Gathers a model's errors, so that one reading reports them all. Once `finish` has raised, `add` raises too."""
 
     def __init__(self) -> None:
@@ -137,7 +151,7 @@ class Faults:
             self.finish()
 
     def finish(self, partial: Any = None) -> None:
-        """Raise the first fault in the text, if there is any, with the rest as its `others`."""
+        """Raise the first error in the text, if there is any, with the rest as its `others`."""
         if self.found:
             ordered = sorted(self.found, key=lambda e: (e.span.source.name, e.span.start) if e.span else ("", 0))
             for each in ordered:
@@ -147,18 +161,43 @@ class Faults:
 
 
 class InfeasibleError(LocatedError):
-    """No decisions satisfy the model's constraints."""
+    """No decisions satisfy the model's constraints. Its text names some that cannot all hold.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("model.stoch").write_text("var x <= 1; constraint c: x >= 2; cost d: x; minimize cost")
+        >>> try:
+        ...     stochc.load("model.stoch").solve()
+        ... except stochc.InfeasibleError as error:
+        ...     print(error.exit_status)
+        3
+    """
 
     exit_status = 3
 
 
 class UnboundedError(LocatedError):
-    """The objective can be improved without limit."""
+    """The objective can be improved without limit. Its text names the variables that do it.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("model.stoch").write_text("var x; cost c: x; minimize cost")
+        >>> try:
+        ...     stochc.load("model.stoch").solve()
+        ... except stochc.UnboundedError as error:
+        ...     print(error.exit_status)
+        3
+    """
 
     exit_status = 3
 
 
 class SolverError(LocatedError):
-    """A solver gave up on a problem that may well have an answer."""
+    """A solver gave up on a problem that may well have an answer.
+
+    Example:
+        >>> stochc.SolverError.exit_status
+        4
+    """
 
     exit_status = 4

@@ -8,10 +8,10 @@ from stochc.policies.base import Policy
 
 KINDS = {
     "SDDP": "sddp.policy",
-    "DLA": "dla",
-    "Tree": "tree",
-    "Static": "yardsticks",
-    "Foresight": "yardsticks",
+    "DLA": "lookahead.policy",
+    "Tree": "tree.policy",
+    "Static": "baselines",
+    "Foresight": "baselines",
 }
 
 

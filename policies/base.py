@@ -14,10 +14,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stochc.backends.base import Backend
+from stochc.base.arrays import Array
 from stochc.compiler.problem import Multistage
-from stochc.dsl.signals import Array
 from stochc.policies.options import Options
-from stochc.policies.prices import Record, fill_in
+from stochc.policies.prices.record import Record, fill_in
 
 Progress = Callable[[str, int, int | None, str], None]
 """Called with the task, the steps done, the steps in all (if known), and a remark."""
@@ -35,7 +35,7 @@ class Run:
     def rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
 
-    def tell(self, task: str, done: int, total: int | None, remark: str = "") -> None:
+    def report_progress(self, task: str, done: int, total: int | None, remark: str = "") -> None:
         if self.progress:
             self.progress(task, done, total, remark)
 
@@ -101,9 +101,9 @@ class Policy(ABC):
         """Whether its controllers spend so little time in Python that threads can share a simulation."""
         return False
 
-    def tally(self) -> Counter[str]:
-        """What simulating adds to. A copy in another process reports what it has added, for `credit`."""
+    def counters(self) -> Counter[str]:
+        """Its counts, such as of solves. A copy in another process sends back their increase, for `merge_counters`."""
         return self.backend.counts.copy()
 
-    def credit(self, tally: Mapping[str, int]) -> None:
-        self.backend.counts.update(tally)
+    def merge_counters(self, added: Mapping[str, int]) -> None:
+        self.backend.counts.update(added)

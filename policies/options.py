@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
+from stochc.base.errors import StochcError, suggest
 from stochc.dsl.errors import ModelError
-from stochc.dsl.lookahead import PolicyBlock
-from stochc.dsl.settings import Settings
-from stochc.dsl.units import HOUR
-from stochc.tables.errors import StochcError, suggest
+from stochc.dsl.ir.units import HOUR
+from stochc.dsl.semantics.policy_block import PolicyBlock
+from stochc.dsl.semantics.settings import Settings
 
 
 def option(default: Any, kind: str, least: float = 0, choices: tuple[str, ...] = ()) -> Any:
-    """A field of `Options`. `kind` is "whole", "number", "seconds", "flag", "text", or one of these.
+    """A field of `Options`. `kind` is "integer", "number", "seconds", "flag", "text", or one of these.
 
     An "extent" is a count of stages, or `Hours`. A "model" setting is read by its policy, and true where it is given.
     """
@@ -66,8 +66,8 @@ def _from_model(settings: Settings, key: str, rule: Mapping[str, Any]) -> Any:
         if not hours > 1e-5:
             raise settings.error(key, f"`{key}` covers no stage", "give a positive length")
         return Hours(hours)
-    if kind in ("whole", "extent"):
-        return settings.whole(key, least=int(rule["least"]))
+    if kind in ("integer", "extent"):
+        return settings.integer(key, least=int(rule["least"]))
     number = settings.number(key, unit=HOUR) * 3600 if kind == "seconds" and timed else settings.number(key)
     if number < rule["least"]:
         raise settings.error(key, f"`{key}` cannot be {number:g}", f"give {rule['least']:g} or more")
@@ -84,9 +84,9 @@ def _checked(key: str, value: Any, rule: Mapping[str, Any]) -> Any:
         valid = isinstance(value, str) and (value in rule["choices"] or not rule["choices"])
         wanted = "one of " + ", ".join(rule["choices"]) if rule["choices"] else "a text"
     else:
-        whole = kind in ("whole", "extent")
-        valid = isinstance(value, Integral if whole else Real) and value >= rule["least"]
-        wanted = f"a {'whole ' * whole}number, {rule['least']:g} or more"
+        integral = kind in ("integer", "extent")
+        valid = isinstance(value, Integral if integral else Real) and value >= rule["least"]
+        wanted = f"a {'integral ' * integral}number, {rule['least']:g} or more"
     if not valid:
         raise StochcError(f"`{key}` cannot be {value!r}", f"give {wanted}")
     return value.item() if hasattr(value, "item") else value

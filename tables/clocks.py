@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError
 from stochc.tables import names, stamps
 from stochc.tables.deferred import pa, pc, pd
-from stochc.tables.errors import DataError
 from stochc.tables.options import Options, time_zone
 from stochc.tables.stamps import DAY, Readings, Seconds, moments, seconds
 from stochc.tables.table import Table
@@ -64,7 +64,7 @@ def to_wall(at: Seconds, zone: Any) -> Seconds:
     return at if zone is None else seconds(moments(at, zone).tz_localize(None))
 
 
-def _whole(table: Table, name: str, low: int, high: int) -> Seconds:
+def _integers(table: Table, name: str, low: int, high: int) -> Seconds:
     values = table.numbers(name)
     if (bad := ~((values >= low) & (values <= high) & (values == np.round(values)))).any():
         row = int(np.argmax(bad))
@@ -81,7 +81,7 @@ def _counts_from_one(table: Table, columns: list[str], options: Options) -> bool
     """Whether the last column holds hours that count from 1, rather than the clock's hours from 0."""
     if len(columns) != (4 if _by_parts(table, columns) else 2) or not table.is_numeric(columns[-1]):
         return False
-    hours = _whole(table, columns[-1], 0, 1500)
+    hours = _integers(table, columns[-1], 0, 1500)
     if hours.min() > 0 and hours.max() < 24 and options.stamps is None:
         hint = 'give stamps = "start" if hour 1 starts at 01:00, or stamps = "end" if it ends then'
         raise DataError(f"{table.place(0)}: `{columns[-1]}` has neither 0 nor 24, so its hours are ambiguous", hint)
@@ -101,7 +101,7 @@ def _readings(table: Table, columns: list[str], options: Options) -> Readings:
         text = pc.binary_join_element_wise(days, stamps.as_text(table.frame[rest[0]]), pa.scalar(" ", days.type))
         return stamps.parse(text.to_pandas(), None, table.place)
     for name, (most, length) in zip(rest, ((24, 3600), (59, 60), (59, 1))):
-        wall = wall + _whole(table, name, 0, most) * length
+        wall = wall + _integers(table, name, 0, most) * length
     return Readings(wall)
 
 
@@ -110,10 +110,10 @@ def _calendar(table: Table, columns: list[str]) -> Seconds:
     if not table.is_numeric(columns[1]):
         named = table.frame[columns[1]].astype(object).map(lambda word: names.month_number(str(word)) or word)
         table = replace(table, data=table.frame.assign(**{columns[1]: named}))
-    months = (_whole(table, columns[0], 1700, 2250) - 1970) * 12 + _whole(table, columns[1], 1, 12) - 1
+    months = (_integers(table, columns[0], 1700, 2250) - 1970) * 12 + _integers(table, columns[1], 1, 12) - 1
     days = months.astype("datetime64[M]").astype("datetime64[D]")
     if len(columns) > 2:
-        days = days + (_whole(table, columns[2], 1, 31) - 1).astype("timedelta64[D]")
+        days = days + (_integers(table, columns[2], 1, 31) - 1).astype("timedelta64[D]")
         if (over := days.astype("datetime64[M]").astype(np.int64) != months).any():
             raise DataError(f"{table.place(int(np.argmax(over)))}: the month has no such day")
     return np.asarray(days.astype(np.int64) * DAY)
@@ -161,7 +161,7 @@ def _localised(wall: Seconds, zone: Any, groups: NDArray[Any]) -> tuple[Seconds,
 
 def _periods(table: Table, days: Seconds, name: str, zone: Any, empty: NDArray[np.bool_], options: Options) -> Instants:
     """Periods count from 1 at midnight, through the time that really passes."""
-    number = _whole(table, name, 1, DAY)
+    number = _integers(table, name, 1, DAY)
     if (timed := days % DAY != 0).any():
         raise DataError(f"{table.place(int(np.argmax(timed)))}: with `period`, the dates cannot have a time of day")
     if options.step is None:

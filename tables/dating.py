@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from stochc.base.errors import DataError
 from stochc.tables import clocks, repairs
 from stochc.tables.clocks import Instants, to_utc, to_wall
 from stochc.tables.deferred import pd
-from stochc.tables.errors import DataError
 from stochc.tables.options import Options
 from stochc.tables.stamps import DAY, Seconds, moments
 from stochc.tables.table import Table
 
-# So many equal distances in a row are a resolution of their own, not gaps in a finer one.
+# This many equal distances in a row are a resolution of their own, not gaps in a finer one.
 _RUN = 20
 
 

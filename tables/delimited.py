@@ -10,7 +10,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
-from stochc.tables.errors import DataError
+from stochc.base.errors import DataError
 from stochc.tables.grid import Grid, from_rows
 from stochc.tables.options import Options
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stochc.tables.errors import DataError
+from stochc.base.errors import DataError
 from stochc.tables.options import time_zone
 from stochc.tables.table import Series
 
@@ -181,9 +181,9 @@ def _in_months(series: Series, origin: pd.Timestamp | None, hours: Floats) -> Fl
 def _month_edges(origin: pd.Timestamp, months: Floats, episodes: NDArray[Any]) -> Floats:
     """Clock readings at the edges of some episodes, where episode 0 starts with the origin's month."""
     position = (origin.year - 1970) * 12 + origin.month - 1 + episodes[:, None] * round(months[-1]) + months
-    whole = np.floor(position).astype(int)
-    begins, ends = ((whole + n).astype("datetime64[M]").astype("datetime64[s]").astype(float) for n in (0, 1))
-    return np.asarray(np.round(begins + (position - whole) * (ends - begins)))
+    floor = np.floor(position).astype(int)
+    begins, ends = ((floor + n).astype("datetime64[M]").astype("datetime64[s]").astype(float) for n in (0, 1))
+    return np.asarray(np.round(begins + (position - floor) * (ends - begins)))
 
 
 def _edges(hours: Floats) -> Floats:

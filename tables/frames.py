@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochc.base.errors import DataError
 from stochc.tables import grid, headers, names, numbers, sources
 from stochc.tables.deferred import pa, pd
-from stochc.tables.errors import DataError
 from stochc.tables.layouts import Sheet
 from stochc.tables.options import Options
 

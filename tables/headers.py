@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stochc.tables.errors import DataError
+from stochc.base.errors import DataError
 from stochc.tables.grid import Grid, equals
 from stochc.tables.numbers import MISSING
 from stochc.tables.options import Options

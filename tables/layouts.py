@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError
 from stochc.tables import headers, names, numbers
 from stochc.tables.columns import Columns
 from stochc.tables.deferred import pc, pd
-from stochc.tables.errors import DataError
 from stochc.tables.grid import Grid, equals, from_rows, in_arrow, mask
 from stochc.tables.options import Options
 

@@ -1,4 +1,4 @@
-"""Columns of text to numbers and truths, with the decimal mark that the file itself proves."""
+"""Columns of text to numbers and booleans, with the decimal mark that the file itself proves."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError
 from stochc.tables.deferred import pa, pc, pd
-from stochc.tables.errors import DataError
 from stochc.tables.grid import equals, mask
 
 MISSING = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a"))
@@ -56,7 +56,7 @@ def plain(columns: dict[str, Any]) -> dict[str, NDArray[Any]] | None:
 def convert(
     columns: dict[str, Any], place: Callable[[int], str], decimal: str | None, points: bool = False
 ) -> dict[str, Any]:
-    """Each column as numbers, truths or text. A faulty cell among numbers keeps its text.
+    """Each column as numbers, booleans or text. A faulty cell among numbers keeps its text.
 
     With `points`, as in a comma-separated file, `1.234` is a fraction unless other cells have decimal commas.
     """
@@ -101,10 +101,10 @@ def _decimal(name: str, survey: _Survey, proven: set[str], points: bool, place: 
     row = int(np.argmax(doubtful))
     cell = survey.text[row].as_py()
     mark = "," if "," in cell else "."
-    fraction, whole = cell.replace(mark, "."), cell.replace(mark, "")
+    fraction, integer = cell.replace(mark, "."), cell.replace(mark, "")
     raise DataError(
         f"{place(row)}: `{cell}` in column `{name}` is ambiguous: `{mark}` may mark decimals or thousands",
-        f'give decimal = "{mark}" for {fraction} or decimal = "{_OTHER[mark]}" for {whole}',
+        f'give decimal = "{mark}" for {fraction} or decimal = "{_OTHER[mark]}" for {integer}',
     )
 
 

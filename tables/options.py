@@ -8,8 +8,8 @@ import zoneinfo
 from dataclasses import dataclass, fields
 from typing import Any
 
+from stochc.base.errors import DataError
 from stochc.tables.deferred import pd
-from stochc.tables.errors import DataError
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from stochc.base.errors import DataError, suggest
 from stochc.tables import dating, delimited, frames, layouts, names, repairs, sources, stamps, workbooks
 from stochc.tables.deferred import pd
-from stochc.tables.errors import DataError, suggest
 from stochc.tables.layouts import Sheet
 from stochc.tables.options import Options
 from stochc.tables.table import Table

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError
 from stochc.tables import names
 from stochc.tables.deferred import pd
-from stochc.tables.errors import DataError
 from stochc.tables.stamps import as_text, moments, seconds
 from stochc.tables.table import Table
 

@@ -18,7 +18,7 @@ _TIMES = ("starts", "ends", "issued")
 def pack(table: Table) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """A description in JSON values, and arrays that need no pickling.
 
-    A column has `values` (numbers or truths), or `codes` into `texts`, or both if it mixes numbers and texts.
+    A column has `values` (numbers or booleans), or `codes` into `texts`, or both if it mixes numbers and texts.
     """
     arrays = {"file_of": np.asarray(table.file_of), "line_of": np.asarray(table.line_of)}
     truths = []

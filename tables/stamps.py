@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError
 from stochc.tables.deferred import pa, pc, pd
-from stochc.tables.errors import DataError
 from stochc.tables.grid import mask
 from stochc.tables.names import month_number
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stochc.base.errors import DataError, suggest
 from stochc.tables import names
 from stochc.tables.columns import Columns
 from stochc.tables.deferred import pd
-from stochc.tables.errors import DataError, suggest
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import unicodedata
 import zipfile
 from typing import Any
 
+from stochc.base.errors import DataError
 from stochc.tables import names, sources
-from stochc.tables.errors import DataError
 from stochc.tables.grid import Grid, from_rows
 from stochc.tables.options import Options
 

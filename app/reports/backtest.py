@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochc.policies.simulator import interval
-from stochc.reports import charts, paths, summaries
+from stochc.base.statistics import interval
+from stochc.display.page import Chart, Page, Section, Table, counted, estimate, number
+from stochc.display.results import cautions
+from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
-from stochc.reports.page import Chart, Page, Section, Table, counted, estimate, number
+from stochc.studies.backtesting import backtest_tables
 
 if TYPE_CHECKING:
-    from stochc.backtesting import Backtest
-    from stochc.model import Model
+    from stochc.core.model import LoadedModel
+    from stochc.studies.backtesting import Backtest
 
 
-def page(model: Model, backtest: Backtest) -> Page:
-    policies, goal = backtest.policies, "profit" if model._ir.maximize else "cost"
-    sign, unit = (1 if model._ir.maximize else -1), policies["foresight"].unit
+def page(model: LoadedModel, backtest: Backtest) -> Page:
+    policies, goal = backtest.policies, model.goal
+    sign, unit = (1 if model.source.maximize else -1), policies["foresight"].unit
     tested = [name for name in policies if name not in ("static", "foresight")] or ["static"]
     best = max(tested, key=lambda name: sign * policies[name].mean)
     leads = {
@@ -40,15 +42,15 @@ def page(model: Model, backtest: Backtest) -> Page:
         (name, *(each.breakdown[name].mean() for each in policies.values()), unit) for name in policies[best].breakdown
     ]
     tables = [
-        *summaries.backtest_tables(backtest),
+        *backtest_tables(backtest),
         Table("Mean breakdown", ("", *policies, "unit"), parts, folded=True),
     ]
     text = f"Whiskers are 95 % intervals, which take episodes as independent. Fits: {backtest.fits:,}."
     sections = [
         Section("Comparison", text, drawn, tables),
         paths.totals(policies[best], goal, f" of {best}"),
-        *paths.fans(policies[best], model._ir, f" under {best}"),
-        connections(model._ir),
+        *paths.fans(policies[best], model.source, f" under {best}"),
+        connections(model.source),
         paths.quantities(policies[best]),
     ]
     own, ideal = policies[best], policies["foresight"].mean
@@ -61,5 +63,5 @@ def page(model: Model, backtest: Backtest) -> Page:
         lead, low, high = leads["static"]
         answer += f" That is {number(abs(lead), unit)} {'better' if lead >= 0 else 'worse'} than a static plan"
         answer += "." if low > 0 or high < 0 else ", which may be chance."
-    warnings = [text for name, each in policies.items() for text in summaries.cautions(each, f"“{name}”")]
+    warnings = [text for name, each in policies.items() for text in cautions(each, f"“{name}”")]
     return Page(answer, sections, [*model.warnings, *warnings])

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stochc.dsl.units import parse_unit
+from stochc.display.page import Chart, Page, Section, Table, counted
+from stochc.dsl.ir.units import parse_unit
 from stochc.reports import charts
 from stochc.reports.diagram import connections, owner
-from stochc.reports.page import Chart, Page, Section, Table, counted
 from stochc.reports.run import convergence
 from stochc.reports.values import value_maps
 
 if TYPE_CHECKING:
-    from stochc.calibration import Round
-    from stochc.hourly import Hours
+    from stochc.studies.calibration import Round
+    from stochc.studies.hourly import CommitmentResult
 
 _MOST_STAGES, _MOST_PARTS = 6, 9
 
@@ -69,7 +69,7 @@ def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
         Section("Proxies", "The product “start” is the mark-up Λ; any other is Θ for that reserve.", (), [proxies]),
         Section("Hourly schedules", "The net power that each asset delivers under unit commitment.", hours),
         value_maps(last.policy, None),
-        connections(last.policy._model._ir),
+        connections(last.policy.model.source),
         convergence(last.policy),
     ]
     worst = max((each.gap for each in last.comparisons if each.fitted), key=abs)
@@ -80,13 +80,13 @@ def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
     )
     if unseen := [abs(each.gap) for each in last.comparisons if not each.fitted]:
         answer += f" On stages that were not fitted on, it differs by up to {100 * max(unseen):.2f} %."
-    return Page(answer, sections, last.policy._model.warnings)
+    return Page(answer, sections, last.policy.model.warnings)
 
 
-def _supply(hours: Hours) -> str:
+def _supply(hours: CommitmentResult) -> str:
     """Summed over all buses, so that lines cancel out."""
     parts: dict[str, Any] = {}
-    for each in hours.reader.model.deliveries:
+    for each in hours.model.deliveries:
         if each.name == "power" and (factor := each.unit.to(parse_unit("MW"))):
             name = owner(each.source)
             parts[name] = parts.get(name, 0.0) + factor * hours.labels.evaluate(each.amount, hours.solved)[0]

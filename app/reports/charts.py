@@ -14,7 +14,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#c8551b", "#5b6775"
 _COLOURS = [BLUE, ORANGE, "#2e8b6b", "#8a5fb5", "#b8930f", GREY, "#c2457d", "#3aa6c4", "#7a5230", "#9db83a"]
@@ -40,7 +40,7 @@ class Clock:
     label: str
 
     def every(self, columns: int) -> Array:
-        """The edges of so many equal groups of periods."""
+        """The edges of this many equal groups of periods."""
         return self.edges[:: (len(self.edges) - 1) // columns]
 
 
@@ -74,11 +74,11 @@ def _key(label: str) -> str:
     return " " + _short(label)
 
 
-def _finish(axes: Any, xlabel: str = "", ylabel: str = "", whole: bool = False) -> None:
+def _finish(axes: Any, xlabel: str = "", ylabel: str = "", integer_ticks: bool = False) -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel)
     for axis in (axes.xaxis, axes.yaxis):
         if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole and axis is axes.xaxis))
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=integer_ticks and axis is axes.xaxis))
             low, high = np.abs(axis.get_view_interval())
             if max(low, high) >= 1e5:
                 axis.set_major_formatter(EngFormatter(sep=""))
@@ -96,7 +96,7 @@ def _time_axis(axes: Any, clock: Clock, ylabel: str = "") -> None:
     if clock.edges.dtype.kind == "M":
         axes.xaxis.get_major_locator().minticks = 3
         axes.xaxis.get_major_locator().maxticks = dict.fromkeys(axes.xaxis.get_major_locator().maxticks, 7)
-    _finish(axes, clock.label, ylabel, whole=clock.label != "hour")
+    _finish(axes, clock.label, ylabel, integer_ticks=clock.label != "hour")
 
 
 def _held(edges: Array, values: Array) -> tuple[Array, Array]:
@@ -213,7 +213,7 @@ def lines(
         axes.axhspan(*band[1:], color=ORANGE, alpha=0.15, label=_key(band[0]))
         axes.margins(y=0.25)
     _legend(axes)
-    _finish(axes, xlabel, whole=True)
+    _finish(axes, xlabel, integer_ticks=True)
 
 
 @_chart

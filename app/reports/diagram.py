@@ -8,11 +8,12 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
-from stochc.dsl import ir, signals
+from stochc.display.page import Chart, Section, render
+from stochc.dsl import ir
 from stochc.dsl import syntax as ast
-from stochc.dsl.parser import parse
-from stochc.dsl.units import PLAIN, parse_unit
-from stochc.reports.page import Chart, Section, render
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.units import PLAIN, parse_unit
+from stochc.dsl.syntax.parser import parse
 
 Links = dict[tuple[str, str], dict[str, str]]  # from, to: the colour of each thing that flows
 Node = str | tuple[str, str, int]  # an asset, or where a long link crosses a column
@@ -52,7 +53,7 @@ def _links(model: ir.Model, grouped: bool) -> Links:
         ends = [owner(path) or "(model)" for path in (each.source, each.target)]
         source, target = (re.sub(r"\[.*", "[…]", end, flags=re.S) if grouped else end for end in ends)
         counts = each.unit is PLAIN and not each.amount.terms
-        nothing = not each.amount.terms and signals.is_zero(each.amount.constant)
+        nothing = not each.amount.terms and coefficients.is_zero(each.amount.constant)
         if source != target and not counts and not nothing and each.name not in _REPEATED:
             colour = next((colour for unit, colour in units.items() if each.unit.to(unit)), _OTHER)
             links[(target, source) if _draws(each) else (source, target)][each.name] = colour

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import PurePath
 from typing import Any
 
-from stochc.reports.page import Page, Section, Table, render
+from stochc.display.page import Page, Section, Table, render
 
 
 def html(page: Page, run: dict[str, Any]) -> str:

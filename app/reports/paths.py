@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stochc.compiler.labels import Trace
+from stochc.core.results import recording
+from stochc.display.page import Chart, Section, counted, number
+from stochc.display.results import breakdown_table, quantities_table
 from stochc.dsl import ir
-from stochc.dsl.affine import Affine, Ref
-from stochc.dsl.timeline import Timeline
+from stochc.dsl.ir.affine import Affine, Ref
+from stochc.dsl.ir.timeline import Timeline
 from stochc.reports import charts
 from stochc.reports.charts import Clock
-from stochc.reports.page import Chart, Section, counted, number
-from stochc.reports.summaries import breakdown_table, quantities_table
 
 if TYPE_CHECKING:
-    from stochc.results import Results
+    from stochc.core.results import Results
 
 _MOST_CHARTS, _MOST_BARS = 9, 12
 _TAIL = 0.05
@@ -64,14 +65,14 @@ def totals(results: Results, goal: str, whose: str = "") -> Section:
 
 
 def fans(results: Results, model: ir.Model, whose: str = "") -> Iterator[Section]:
-    if not results._traces or model.timeline.size == 1:
+    if not recording(results).traces or model.timeline.size == 1:
         return
-    recorded, noun, key = len(results._traces[0].values), str(results.totals.index.name), ""
+    recorded, noun, key = len(recording(results).traces[0].values), str(results.totals.index.name), ""
     if recorded > 1:
         among = f"the first {recorded:,} of " * (recorded < results.count) + counted(results.count, noun)
         key = f"Bands hold 50 and 90 % of {among}. The blue line is the median, and the orange one the first {noun}."
     clock, periods, states = clock_of(model.timeline, noun == "path"), model.timeline.periods, state_names(model)
-    for title, own in _groups(results._traces, model, states).items():
+    for title, own in _groups(recording(results).traces, model, states).items():
         drawn = []
         for each in most_telling(own, _MOST_CHARTS):
             level = each.name in states and each.kind != "price"
@@ -84,7 +85,7 @@ def fans(results: Results, model: ir.Model, whose: str = "") -> Iterator[Section
 
 
 def quantities(results: Results, folded: bool = True) -> Section:
-    return Section("Quantities", "", (), [quantities_table(results, folded)])
+    return Section("Quantities", "", (), [quantities_table(recording(results).traces, folded)])
 
 
 def _groups(traces: Sequence[Trace], model: ir.Model, states: Collection[str]) -> dict[str, list[Trace]]:

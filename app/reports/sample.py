@@ -5,12 +5,12 @@ from __future__ import annotations
 from itertools import chain, islice, zip_longest
 from typing import TYPE_CHECKING, Any
 
+from stochc.display.page import Chart, Page, Section, Table, counted
 from stochc.reports import charts
-from stochc.reports.page import Chart, Page, Section, Table, counted
 from stochc.reports.paths import clock_of
 
 if TYPE_CHECKING:
-    from stochc.sampling import Sampling, _Series
+    from stochc.studies.sampling import MemberSeries, Sampling
 
 _MOST_SERIES = 8
 _MOMENTS = ("mean", "sd", "skewness", "min", "max")
@@ -23,7 +23,7 @@ _KEY = (
 
 def page(sampling: Sampling, record: dict[str, Any]) -> Page:
     processes = record["processes"]
-    every = [[(name, each) for each in sampling._numeric(name)] for name in processes]
+    every = [[(name, each) for each in sampling.numeric_series(name)] for name in processes]
     shown = list(islice(filter(None, chain(*zip_longest(*every))), _MOST_SERIES))
     rows = [(name, own["description"], own["episodes"]) for name, own in processes.items()]
     count = sum(map(len, every))
@@ -53,7 +53,7 @@ def _answer(record: dict[str, Any]) -> str:
     return f"{drawn} The 90 % band of {worst} holds {covered[worst]:.1f} % of the history that it {which}{among}."
 
 
-def _series(sampling: Sampling, series: _Series, facts: dict[str, Any]) -> Section:
+def _series(sampling: Sampling, series: MemberSeries, facts: dict[str, Any]) -> Section:
     sources, unit = series.sources, facts["unit"]
     drawn = [Chart("Sample", charts.fan(clock_of(sampling.timeline), sources["sample"], plain=True), unit)]
     compared: list[str] = [name for name in ("model", "history") if name in sources] or ["sample"]

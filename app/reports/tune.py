@@ -7,28 +7,30 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochc.reports import charts, paths, summaries
+from stochc.display.page import Chart, Page, Section, counted
+from stochc.display.results import cautions
+from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
-from stochc.reports.page import Chart, Page, Section, counted
+from stochc.studies.tuning import candidates_table, tuning_answer, tuning_table
 
 if TYPE_CHECKING:
-    from stochc.model import Model
-    from stochc.tuning import Tuning
+    from stochc.core.model import LoadedModel
+    from stochc.studies.tuning import Tuning
 
 _MOST_CHARTS = 6
 
 
-def page(model: Model, tuning: Tuning) -> Page:
-    goal = "profit" if model._ir.maximize else "cost"
+def page(model: LoadedModel, tuning: Tuning) -> Page:
+    goal = model.goal
     sections = [
         _surface(tuning),
         paths.totals(tuning.confirmed, goal, " when tuned"),
-        *paths.fans(tuning.confirmed, model._ir, " when tuned"),
-        connections(model._ir),
+        *paths.fans(tuning.confirmed, model.source, " when tuned"),
+        connections(model.source),
         paths.quantities(tuning.confirmed),
     ]
-    warnings = [*model.warnings, *summaries.cautions(tuning.confirmed, "The winner")]
-    return Page(summaries.tuning_answer(tuning, goal), sections, warnings)
+    warnings = [*model.warnings, *cautions(tuning.confirmed, "The winner")]
+    return Page(tuning_answer(tuning, goal), sections, warnings)
 
 
 def _surface(tuning: Tuning) -> Section:
@@ -56,4 +58,4 @@ def _surface(tuning: Tuning) -> Section:
     text += " Along a parameter, the best of the others' values is shown." * (len(best) > 1)
     if broken := int((surface["broken"] > 0).sum()):
         text += f" {counted(broken, 'candidate')} broke a constraint, which these figures do not charge for."
-    return Section("Tuning", text, drawn, [summaries.tuning_table(tuning), summaries.candidates_table(tuning)])
+    return Section("Tuning", text, drawn, [tuning_table(tuning), candidates_table(tuning)])

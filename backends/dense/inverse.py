@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.dense.work import PIVOT_TOLERANCE, Work
-from stochc.backends.native.calls import inner
+from stochc.backends.native.calls import inline
 
 
-@inner
+@inline
 def transform(k: Work, j: int) -> None:
     """`column` becomes the inverse times variable j's column."""
     if j >= k.n:
@@ -25,7 +25,7 @@ def transform(k: Work, j: int) -> None:
                 k.column[i] += value * k.inverse[i, row]
 
 
-@inner
+@inline
 def eliminate(k: Work, p: int) -> None:
     """Update the inverse as the variable whose transformed column is `column` takes position p."""
     pivot = k.inverse[p]
@@ -40,7 +40,7 @@ def eliminate(k: Work, p: int) -> None:
                 row[j] -= factor * pivot[j]
 
 
-@inner
+@inline
 def refresh(k: Work) -> None:
     """Recompute the inverse. A column that would make the basis singular is left out of it."""
     for i in range(k.m):
@@ -64,7 +64,7 @@ def refresh(k: Work) -> None:
         k.is_basic[k.basis[i]] = 1.0
 
 
-@inner
+@inline
 def price(k: Work) -> None:
     """Row multipliers from the basis, then all reduced costs from the original numbers."""
     for i in range(k.m):
@@ -85,7 +85,7 @@ def price(k: Work) -> None:
                 k.reduced[k.column_of[e]] -= dual * k.entries[e]
 
 
-@inner
+@inline
 def find_residuals(k: Work) -> None:
     for i in range(k.m):
         total = -k.x[k.n + i]
@@ -94,7 +94,7 @@ def find_residuals(k: Work) -> None:
         k.residual[i] = total
 
 
-@inner
+@inline
 def absorb(k: Work) -> None:
     """Move the basic variables so that the rows' residuals vanish."""
     for p in range(k.m):

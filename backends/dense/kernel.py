@@ -1,29 +1,32 @@
 """A bounded dual simplex with bound flipping, on a dense inverse of the basis, and the certificate of its answers.
 
-The problem is `min cost @ x` with `A @ x - r = 0` and limits on `x` and `r`. Variables are the stage's columns, then
+The problem is `min cost @ x` with `A @ x - r = 0` and bounds on `x` and `r`. Variables are the stage's columns, then
 theta, then one `r` for each row. The last rows are slots: cuts stay outside in their pool, and a violated one replaces
 the cut in a slot that is slack. Every node has its own basis, inverse and slots.
 
-Any basis is dual feasible once each nonbasic variable sits at the limit that its reduced cost points to; where that
-limit is infinite, `FAR` stands in for it. So one method serves for changes to costs, limits and coefficients alike.
+Any basis is dual feasible once each nonbasic variable sits at the bound that its reduced cost points to; where that
+bound is infinite, `ARTIFICIAL_BOUND` stands in for it. So one method serves for changes to costs, bounds and
+coefficients alike.
 
 No answer rests on the inverse being right. `certify` works from the original numbers: it checks the decisions
-against every limit, and recomputes the dual bound from the row multipliers, which is valid by weak duality whatever
+against every bound, and recomputes the dual bound from the row multipliers, which is valid by weak duality whatever
 they are. The two values must agree. The value returned is the dual bound, so a cut made from it is safe.
-Infeasibility is proved likewise, by `refute`.
+Infeasibility is proved likewise, by `farkas_certificate`.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from stochc.backends.dense.certificate import certify, refute
+from stochc.backends.base import FAILED, FIRST_SLOPE, FUTURE, INFEASIBLE, OPTIMAL, STATUS, VALUE
+from stochc.backends.dense.certificate import certify, farkas_certificate
 from stochc.backends.dense.inverse import price, refresh
 from stochc.backends.dense.pivots import leaving, pivot, place
 from stochc.backends.dense.slots import most_violated, swap_in
 from stochc.backends.dense.work import (
+    ANY_COLUMNS,
     COLUMNS,
-    HAIR,
+    FEASIBILITY_SLACK,
     INCOMING,
     LOADED,
     NEW_COSTS,
@@ -37,31 +40,34 @@ from stochc.backends.dense.work import (
     start_cold,
     views,
 )
-from stochc.backends.native.calls import Floats1, Floats2, Floats3, Ints1, Places1, Places2, entry, inner
-from stochc.dsl.signals import Array
+from stochc.backends.native.calls import Floats1, Floats2, Floats3, Ints1, Places1, Places2, inline, kernel_entry
+from stochc.base.arrays import Array
+
+_GAVE_UP, _DEAD_END = -1, -2
+_AS_IT_STANDS, _POLISHED, _FRESH_INVERSE, _FROM_COLD = range(4)  # the attempts at one problem
 
 
-@inner
+@inline
 def _optimise(k: Work, slots: Array, cuts: Array, count: int, scratch: Array) -> int:
-    """Pivot until no limit or cut is broken. The number of pivots; -1 on giving up; -2 - p at a dead end in row p."""
+    """Pivot until no bound or cut is broken. The number of pivots, `_GAVE_UP`, or `_DEAD_END - row`."""
     place(k)
     pivots = 0
     for _ in range(200 + 20 * k.m):
         p = leaving(k)
         if p >= 0:
             if not pivot(k, p):
-                return -2 - p
+                return _DEAD_END - p
             pivots += 1
             continue
         cut = most_violated(k, cuts, count, scratch)
         if cut < 0:
             return pivots
         if not swap_in(k, slots, cuts, cut):
-            return -1
-    return -1
+            return _GAVE_UP
+    return _GAVE_UP
 
 
-@inner
+@inline
 def _write_details(k: Work, slots: Array, out: Array) -> None:
     """As many as `out` has room for: the decisions, the rows' multipliers, and each slot's cut and multiplier."""
     columns, rows = k.n - 1, k.m - len(slots)
@@ -73,13 +79,13 @@ def _write_details(k: Work, slots: Array, out: Array) -> None:
         out[columns + rows + 2 * s], out[columns + rows + 2 * s + 1] = slots[s, slots.shape[1] - 1], k.duals[rows + s]
 
 
-@entry
+@kernel_entry
 def solve_batch(
     sizes: Ints1, numbers: Floats1, pattern: Places1, inverses: Floats3, bases: Places2, slots: Floats3,
     scratch: Floats1, cuts: Floats3, counts: Ints1, states: Floats2, data: Floats2, nodes: Ints1, table: Floats2,
     shards: int, shard: int,
 ) -> int:  # fmt: skip
-    """Fill a shard of a batch's table, and return how many problems are proved infeasible (1) or uncertified (3).
+    """Fill a shard of a batch's table, and return how many problems are proved infeasible or are uncertified.
 
     Where there are several shards, each starts cold.
     `bases[node]` is the node's basis, then the pivots since its inverse was computed, then whether it has been used.
@@ -99,8 +105,8 @@ def solve_batch(
         for v in range(len(positions)):
             numbers[positions[v]] = outcome[v]
         value, shortfall, eased, low, high = np.nan, 0.0, -1, 0.0, 0.0
-        for attempt in range(4):  # as it stands; polished; with a fresh inverse; from cold
-            cold = attempt == 3 or basis[m + 1] == 0
+        for attempt in range(_FROM_COLD + 1):
+            cold = attempt == _FROM_COLD or basis[m + 1] == 0
             if cold:
                 start_cold(k, own)
                 basis[m], basis[m + 1] = 0, 1
@@ -108,11 +114,13 @@ def solve_batch(
             if moved:
                 load_node(k, own)
                 sizes[LOADED] = node
-            stale = not cold and (attempt == 2 or sizes[NEW_MATRIX] == 2 or basis[m] > REFRESH_AFTER)
+            stale = not cold and (
+                attempt == _FRESH_INVERSE or sizes[NEW_MATRIX] == ANY_COLUMNS or basis[m] > REFRESH_AFTER
+            )
             if stale:
                 refresh(k)
                 basis[m] = 0
-            if moved or stale or attempt > 0 or sizes[NEW_COSTS] != 0 or sizes[NEW_MATRIX] != 0:
+            if moved or stale or attempt >= _POLISHED or sizes[NEW_COSTS] != 0 or sizes[NEW_MATRIX] != 0:
                 price(k)
             pivots = _optimise(k, own, cuts[node], counts[node], scratch)
             if pivots >= 0:
@@ -121,31 +129,31 @@ def solve_batch(
                 value = certify(k)
                 if not np.isnan(value):
                     break
-            elif pivots <= -2:
-                shortfall = refute(k)
+            elif pivots <= _DEAD_END:
+                shortfall = farkas_certificate(k)
                 if shortfall > 0.0:
                     break
-                if -HAIR < shortfall < 0.0 and eased < 0:
-                    eased = basis[-2 - pivots]
+                if -FEASIBILITY_SLACK < shortfall < 0.0 and eased < 0:
+                    eased = basis[_DEAD_END - pivots]
                     low, high = k.lower[eased], k.upper[eased]
                     k.lower[eased], k.upper[eased] = low + shortfall, high - shortfall
         if eased >= 0:
             k.lower[eased], k.upper[eased], sizes[LOADED] = low, high, -1
         if shortfall > 0.0:
-            out[0], out[1], out[2] = 1.0, shortfall, np.nan
+            out[STATUS], out[VALUE], out[FUTURE] = INFEASIBLE, shortfall, np.nan
             for j in range(incoming):
-                out[3 + j] = -k.pivot_row[j]
+                out[FIRST_SLOPE + j] = -k.pivot_row[j]
             for i in range(m):
                 k.duals[i] = -k.pivot_row[k.n + i]
-            _write_details(k, own, out[3 + incoming :])
+            _write_details(k, own, out[FIRST_SLOPE + incoming :])
             failures += 1
             continue
         if np.isnan(value):
-            out[0], basis[m + 1] = 3.0, 0
+            out[STATUS], basis[m + 1] = FAILED, 0
             failures += 1
             continue
-        out[0], out[1], out[2] = 0.0, value + numbers[len(numbers) - 1], k.x[k.n - 1]
+        out[STATUS], out[VALUE], out[FUTURE] = OPTIMAL, value + numbers[len(numbers) - 1], k.x[k.n - 1]
         for j in range(incoming):
-            out[3 + j] = k.reduced[j]
-        _write_details(k, own, out[3 + incoming :])
+            out[FIRST_SLOPE + j] = k.reduced[j]
+        _write_details(k, own, out[FIRST_SLOPE + incoming :])
     return failures

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.dense.inverse import absorb, eliminate, find_residuals, transform
-from stochc.backends.dense.work import DUAL_TOLERANCE, FAR, PIVOT_TOLERANCE, PRIMAL_TOLERANCE, Work
-from stochc.backends.native.calls import inner
+from stochc.backends.dense.work import ARTIFICIAL_BOUND, DUAL_TOLERANCE, PIVOT_TOLERANCE, PRIMAL_TOLERANCE, Work
+from stochc.backends.native.calls import inline
 
 
-@inner
+@inline
 def place(k: Work) -> None:
     """Put each nonbasic variable where its reduced cost points, and solve for the basic ones."""
     for j in range(k.n + k.m):
@@ -19,7 +19,7 @@ def place(k: Work) -> None:
         up = cheap | ((not dear) & (not no_high) & ((k.falls[j] != 0.0) | no_low))
         free = no_low & no_high & (not cheap) & (not dear)
         moves = (k.is_basic[j] == 0.0) & (low != high)
-        at = (FAR if no_high else high) if up else (-FAR if no_low else low)
+        at = (ARTIFICIAL_BOUND if no_high else high) if up else (-ARTIFICIAL_BOUND if no_low else low)
         k.x[j] = 0.0 if free | (k.is_basic[j] != 0.0) else at
         k.rises[j] = 1.0 if moves & (not up) else 0.0
         k.falls[j] = 1.0 if moves & (up | free) else 0.0
@@ -27,9 +27,9 @@ def place(k: Work) -> None:
     absorb(k)
 
 
-@inner
+@inline
 def leaving(k: Work) -> int:
-    """The position of the basic variable that is furthest outside its limits, by steepest edge; -1 if none is."""
+    """The position of the basic variable that is furthest outside its bounds, by steepest edge; -1 if none is."""
     chosen, best = -1, 0.0
     for p in range(k.m):
         j = k.basis[p]
@@ -44,7 +44,7 @@ def leaving(k: Work) -> int:
     return chosen
 
 
-@inner
+@inline
 def _gather(k: Work, p: int, sign: float) -> int:
     """Compute row p of the tableau, times `sign`, and list the variables that could enter, with their ratios."""
     row = k.inverse[p]
@@ -66,9 +66,9 @@ def _gather(k: Work, p: int, sign: float) -> int:
     return int(np.int64(count))
 
 
-@inner
+@inline
 def _entering(k: Work, count: int, excess: float) -> int:
-    """The ratio test. Variables passed on the way flip to their other limit, and `residual` takes their effect."""
+    """The ratio test. Variables passed on the way flip to their other bound, and `residual` takes their effect."""
     for i in range(k.m):
         k.residual[i] = 0.0
     while count > 0:
@@ -95,7 +95,7 @@ def _entering(k: Work, count: int, excess: float) -> int:
     return -1
 
 
-@inner
+@inline
 def _shift(k: Work, j: int, change: float) -> None:
     if j >= k.n:
         k.residual[j - k.n] -= change
@@ -104,7 +104,7 @@ def _shift(k: Work, j: int, change: float) -> None:
             k.residual[k.row_of[e]] += change * k.entries[k.entry_of[e]]
 
 
-@inner
+@inline
 def pivot(k: Work, p: int) -> bool:
     """Take the variable at position p out of the basis. False if nothing can replace it."""
     old = k.basis[p]

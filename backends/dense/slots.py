@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.dense.work import PRIMAL_TOLERANCE, Work, load_slot
-from stochc.backends.native.calls import inner
-from stochc.dsl.signals import Array
+from stochc.backends.native.calls import inline
+from stochc.base.arrays import Array
 
 
-@inner
+@inline
 def most_violated(k: Work, cuts: Array, count: int, scratch: Array) -> int:
     """The cut that the present decisions break most; -1 if they break none."""
     if count == 0:
@@ -41,7 +41,7 @@ def most_violated(k: Work, cuts: Array, count: int, scratch: Array) -> int:
     return worst if scratch[worst] > 4 * PRIMAL_TOLERANCE + 1e-11 * (abs(theta) + abs(intercepts[worst])) else -1
 
 
-@inner
+@inline
 def swap_in(k: Work, slots: Array, cuts: Array, cut: int) -> bool:
     """Put a cut into the slot that has most slack. Only that slot's own row of the inverse changes."""
     first, p, most = k.n + k.m - slots.shape[0], -1, -np.inf

@@ -11,17 +11,17 @@ from stochc.backends import base
 from stochc.backends.base import Backend, Batch, Solution, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense import kernel
-from stochc.backends.dense.work import VECTORS
+from stochc.backends.dense.work import ANY_COLUMNS, NO_COLUMNS, STATE_COLUMNS, VECTORS
 from stochc.backends.highs import Highs, WarmSolver
 from stochc.backends.native import runtime
 from stochc.backends.native.calls import Call
-from stochc.backends.native.squad import Squad
-from stochc.compiler.problem import Program, Stage
+from stochc.backends.native.thread_pool import SpinThreadPool
+from stochc.base.arrays import Array
+from stochc.compiler.program import Part, Program, Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
 
 MAX_ROWS = 2_000
-_OPENING = 10  # a new HiGHS model takes as long as so many solves
+_OPENING = 10  # a new HiGHS model takes as long as this many solves
 UNCERTIFIED = "uncertified"
 UNCOMPILED = "uncompiled"
 
@@ -88,10 +88,10 @@ class DenseSolver(StageSolver):
             row_of[by_column], by_column, stage.outgoing, places[stage.varying], np.zeros(n + m, int),
         ]).astype(np.uint32)  # fmt: skip
         part, place = program.locate(stage.varying)
-        changed = program.column_of[place[part == 5]]
-        matrix = 2 if (changed >= stage.incoming).any() else int(len(changed) > 0)
+        changed = program.column_of[place[part == Part.ENTRIES]]
+        matrix = ANY_COLUMNS if (changed >= stage.incoming).any() else STATE_COLUMNS if len(changed) else NO_COLUMNS
         sizes = np.array([n, m, slots, stage.incoming, len(stage.outgoing), len(row_of), len(stage.varying),
-                          (part == 0).any(), matrix, -1, 0], np.int64)  # fmt: skip
+                          (part == Part.COST).any(), matrix, -1, 0], np.int64)  # fmt: skip
         self._bases = np.zeros((nodes, m + 2), np.uint32)
         self._buffers = (sizes, numbers, pattern, np.zeros((nodes, m, m)), self._bases,
                          np.zeros((nodes, slots, len(cut_columns) + 2)))  # fmt: skip
@@ -112,18 +112,18 @@ class DenseSolver(StageSolver):
         problems = self._problems(states, data, nodes, detail)
         if not self._has_kernel(len(nodes)):
             return self._without_kernel(problems, detail, 1)
-        return self._finish(problems, detail, 1, self._kernel()(*problems, 1, 0))
+        return self._finish(problems, detail, 1, self.bound_kernel()(*problems, 1, 0))
 
     def solve_shards(
-        self, others: Sequence[DenseSolver], squad: Squad, shards: int, states: Array, data: Array, nodes: Array,
-        detail: int,
+        self, others: Sequence[DenseSolver], threads: SpinThreadPool, shards: int,
+        states: Array, data: Array, nodes: Array, detail: int,
     ) -> Batch:  # fmt: skip
         """Like `solve`, in equal shards that each start cold. Each of the `others` serves one helper."""
         problems = self._problems(states, data, nodes, detail)
         if not self._has_kernel(len(nodes)):
             return self._without_kernel(problems, detail, shards)
-        calls = [each._kernel().bind(*problems, shards) for each in (self, *others)]
-        return self._finish(problems, detail, shards, squad.run(calls, shards))
+        calls = [each.bound_kernel().bind(*problems, shards) for each in (self, *others)]
+        return self._finish(problems, detail, shards, threads.run(calls, shards))
 
     def _has_kernel(self, solves: int) -> bool:
         if runtime.is_ready(kernel.solve_batch):
@@ -136,7 +136,7 @@ class DenseSolver(StageSolver):
         table[:, base.STATUS] = base.FAILED
         return self._finish(problems, detail, shards, len(table), UNCOMPILED)
 
-    def _kernel(self) -> Call:
+    def bound_kernel(self) -> Call:
         cuts = self.cuts
         if self._pool is not cuts.table:
             scratch, self._pool = np.empty(cuts.table.shape[2] + 1), cuts.table

@@ -205,8 +205,8 @@ class Algebra:
             )
             names = f"({names})" if len(free) > 1 else names
             return self._term(sign, "a", variable.name, subscript, f"for {names}, a in {table}.items()")
-        whole = len(free) == 1 and free[0] < len(first.at) and len(variable.sets) == len(variable.indices)
-        axis = {(at[free[0]],) for at in other.members} if whole else None
+        entire = len(free) == 1 and free[0] < len(first.at) and len(variable.sets) == len(variable.indices)
+        axis = {(at[free[0]],) for at in other.members} if entire else None
         if all(own.keys() == axis for own in sums.values()):
             members = variable.sets[free[0]]
         else:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage, Stage
+from stochc.base.arrays import Array
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Stage
 from stochc.compiler.readout import ModelLabels
 from stochc.dsl import ir
 from stochc.dsl.errors import Span
-from stochc.dsl.signals import Array
 
 Index: TypeAlias = tuple[str | int, ...]
 Number: TypeAlias = float | tuple[float, ...]  # a tuple holds one number for each of a stage's outcomes
@@ -126,7 +127,7 @@ class Families:
         labels, ids = self.labels, stage.column_ids.tolist()
         if not isinstance(labels, ModelLabels):
             names = _distinct([labels.column(number).name for number in ids])
-            return [self._plain(name, t, whole, "") for name, whole in zip(names, stage.program.integer.tolist())]
+            return [self._plain(name, t, integer, "") for name, integer in zip(names, stage.program.integer.tolist())]
         places = ((*self._variables[variable], slot) for variable, slot in map(labels.place, ids))
         return [Member(family, at, slot + 1 if family.clock else None) for family, at, slot in places]
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from stochc.backends.emit.algebra import source_line
 from stochc.backends.emit.names import comment
+from stochc.base.arrays import Array
 from stochc.dsl import ir
-from stochc.dsl.affine import Affine, Atom, Ref
-from stochc.dsl.signals import Array, Random, Signal
+from stochc.dsl.ir.affine import Affine, Atom, Ref
+from stochc.dsl.ir.coefficients import Coefficient, Random
 
 _INFIX = ("+", "*", "/", "%", "^", "<", "<=", ">", ">=", "==", "!=", "and", "or")
 _SHORT = 8  # a series of at most this many periods is written in place
@@ -36,8 +37,8 @@ class _Lister:
         yield "# One period of the model. Numbers in [ ] and each series have one entry for every period."
         yield (
             f"horizon stages {timeline.stages}, periods {timeline.periods}, discount {timeline.discount:.15g}"
-            + f", hours {self.signal(timeline.lengths)}" * timeline.timed
-            + f", weights {self.signal(timeline.weights)}"
+            + f", hours {self.coefficient(timeline.lengths)}" * timeline.timed
+            + f", weights {self.coefficient(timeline.weights)}"
             + ", cyclic" * timeline.cyclic
         )
         for each in model.uncertainties:
@@ -47,7 +48,7 @@ class _Lister:
         for output in model.outputs:
             yield from self.entry(output.origin, "let", f" = {self.affine(output.value)}")
         for row in model.constraints:
-            when = "" if row.active is None else f" when {self.signal(row.active.astype(float))}"
+            when = "" if row.active is None else f" when {self.coefficient(row.active.astype(float))}"
             text = f"{' per stage' * row.per_stage}: {self.affine(row.body)} {row.sense} 0{when}"
             yield from self.entry(row.origin, "constraint", text)
         for cost in model.costs:
@@ -72,16 +73,19 @@ class _Lister:
         yield f"{word} {origin.name}" + f" ({origin.unit})" * bool(str(origin.unit)) + text
 
     def variable(self, variable: ir.Variable) -> str:
-        text = f" in [{self.signal(variable.lower)}, {self.signal(variable.upper)}]" + " integer" * variable.integer
+        text = (
+            f" in [{self.coefficient(variable.lower)}, {self.coefficient(variable.upper)}]"
+            + " integer" * variable.integer
+        )
         text += {"period": "", "stage": " per stage", "horizon": " once"}[variable.every]
         text += "" if variable.initial is None else f" initial {self.affine(variable.initial)}"
         text += "" if variable.guess is None else f" guess {variable.guess:.15g}"
-        return text + ("" if variable.decided is None else f" decided in stage {self.signal(variable.decided)}")
+        return text + ("" if variable.decided is None else f" decided in stage {self.coefficient(variable.decided)}")
 
     def affine(self, expression: Affine) -> str:
-        terms = [f"{self.signal(factor)} * {self.atom(atom)}" for atom, factor in expression.terms.items()]
+        terms = [f"{self.coefficient(factor)} * {self.atom(atom)}" for atom, factor in expression.terms.items()]
         terms = [term.replace("1 * ", "", 1) if term.startswith(("1 * ", "-1 * ")) else term for term in terms]
-        constant = self.signal(expression.constant)
+        constant = self.coefficient(expression.constant)
         first, *rest = terms + [constant] * (constant != "0" or not terms)
         return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest)
 
@@ -92,13 +96,15 @@ class _Lister:
         args = [self.affine(arg) for arg in atom.args]
         return _call(atom.op, [f"({arg})" if atom.op in _INFIX and " " in arg else arg for arg in args])
 
-    def signal(self, signal: Signal) -> str:
-        if not isinstance(signal, Random):
-            return self.numbers(np.atleast_1d(signal), [f"{value + 0.0:.15g}" for value in np.atleast_1d(signal)])
-        if signal.op == "member" and not isinstance(signal.args[0], Random):
-            places = np.atleast_1d(signal.args[0]).astype(int)
+    def coefficient(self, coefficient: Coefficient) -> str:
+        if not isinstance(coefficient, Random):
+            return self.numbers(
+                np.atleast_1d(coefficient), [f"{value + 0.0:.15g}" for value in np.atleast_1d(coefficient)]
+            )
+        if coefficient.op == "member" and not isinstance(coefficient.args[0], Random):
+            places = np.atleast_1d(coefficient.args[0]).astype(int)
             return self.numbers(places, [self.members.get(place, f"noise[{place + 1}]") for place in places.tolist()])
-        return _call(signal.op, [self.signal(arg) for arg in signal.args])
+        return _call(coefficient.op, [self.coefficient(arg) for arg in coefficient.args])
 
     def numbers(self, values: Array, texts: list[str]) -> str:
         if (values == values[0]).all():

@@ -13,12 +13,12 @@ from stochc.backends.emit.algebra import Algebra, source_line
 from stochc.backends.emit.families import Families
 from stochc.backends.emit.names import comment
 from stochc.backends.emit.store import dumps, number
+from stochc.base.arrays import Array
 from stochc.compiler.bounds import derive_limits
 from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
 from stochc.compiler.scaling import scale
 from stochc.dsl import ir
-from stochc.dsl.signals import Array
 from stochc.stdlib.processes.base import Given, Step
 
 _WIDTH = 116
@@ -49,7 +49,7 @@ def emit(problem: Multistage, form: str, library: str) -> Module:
         cost_notes=list(dict.fromkeys(source_line(cost.origin) for cost in costs)),
         money=comment(labels.money),
         maximize=problem.money < 0,
-        averse=not all(risk.neutral for risk in problem.risk),
+        averse=not problem.risk_neutral,
         periods=labels.periods,
         cyclic=problem.cycle is not None,
         inexact=any(stage.program.integer.any() for stage in problem.stages[1:]),

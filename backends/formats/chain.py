@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from stochc.backends.formats.text import INFINITE
+from stochc.base.arrays import Array
 from stochc.compiler.labels import Label, Labels, Solved, Trace
-from stochc.compiler.problem import Multistage, Program, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.ir import Risk
-from stochc.dsl.signals import Array
 from stochc.stdlib.processes.base import Given, Step
 
 MAX_NUMBERS = 50_000_000  # in the outcomes and probabilities of all stages

@@ -24,12 +24,12 @@ class _Repeated:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any] | _Repeated:
-    whole: dict[str, Any] = {}
+    entire: dict[str, Any] = {}
     for key, value in pairs:
-        if key in whole:
+        if key in entire:
             return _Repeated(key)
-        whole[key] = value
-    return whole
+        entire[key] = value
+    return entire
 
 
 def read_document(path: Path) -> Item:
@@ -53,23 +53,23 @@ class Item:
     key: str | int = "the file"
 
     def span(self) -> Span:
-        start = self._start()
+        start = self.start()
         return Span(self.source, start, start + 1)
 
-    def _start(self) -> int:
-        """Found by scanning the text again, which only a fault pays for."""
-        whole, decoder = self.source.text, json.JSONDecoder(parse_int=float)
+    def start(self) -> int:
+        """Found by scanning the text again, which only an error pays for."""
+        entire, decoder = self.source.text, json.JSONDecoder(parse_int=float)
 
         def skip(position: int) -> int:
-            found = _BETWEEN.match(whole, position)
+            found = _BETWEEN.match(entire, position)
             return found.end() if found else position
 
         if self.parent is None:
             return skip(0)
-        position = skip(self.parent._start() + 1)
+        position = skip(self.parent.start() + 1)
         before = self.key if isinstance(self.key, int) else 2 * list(self.parent.value).index(self.key) + 1
         for _ in range(before):
-            position = skip(decoder.raw_decode(whole, position)[1])
+            position = skip(decoder.raw_decode(entire, position)[1])
         return position
 
     def error(self, message: str, hint: str | None = None) -> ModelError:
@@ -134,7 +134,7 @@ class Item:
             raise self.error(f"{self.title} is too large", f"only limits may reach {text.LARGEST:g}")
         return value
 
-    def chance(self) -> float:
+    def probability(self) -> float:
         if not 0 <= (value := self.limit()) <= 1 + 1e-12:
             raise self.error(f"{self.title} must be a probability, from 0 to 1")
         return value

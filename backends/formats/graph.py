@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from stochc.compiler.problem import Multistage, Stage
+from stochc.base.arrays import Array
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
 
 Json = dict[str, Any]
 
@@ -38,13 +39,13 @@ class _Group:
     name: str
     node: int
     outcomes: Array
-    chances: Array
+    probabilities: Array
     reached: Array
 
 
 def policy_graph(problem: Multistage) -> Json:
     problem.require_linear("StochOptFormat")
-    if not all(risk.neutral for risk in problem.risk):
+    if not problem.risk_neutral:
         hint = "write the tree as MPS or LP, which keeps the measure, or take the risk out of the objective"
         raise ModelError("StochOptFormat cannot hold a risk measure", hint=hint)
     stages = problem.stages
@@ -87,7 +88,7 @@ def policy_graph(problem: Multistage) -> Json:
             if own.random:
                 supports = own.supports(data[t][group.outcomes])
                 node["realizations"] = [
-                    {"probability": p, "support": s} for p, s in zip(group.chances.tolist(), supports)
+                    {"probability": p, "support": s} for p, s in zip(group.probabilities.tolist(), supports)
                 ]
             if onward := successors(t, group.node):
                 node["successors"] = onward
@@ -126,15 +127,15 @@ def _states(problem: Multistage, first: int) -> tuple[list[str], dict[int, list[
 def _groups(problem: Multistage, t: int, data: Array) -> list[_Group]:
     """Outcomes go together if they have one lattice node, proportional probabilities, and the same infinite limits."""
     step = problem.steps[t]
-    chances = (
+    probabilities = (
         np.vstack([step.probabilities, problem.process.wrap.probabilities])
         if t == problem.cycle
         else step.probabilities
     )
-    totals = chances.sum(axis=0)
+    totals = probabilities.sum(axis=0)
     possible = np.flatnonzero(totals)
     keys = np.column_stack(
-        [step.node_of[possible], (chances[:, possible] / totals[possible]).T.round(13), np.isinf(data[possible])]
+        [step.node_of[possible], (probabilities[:, possible] / totals[possible]).T.round(13), np.isinf(data[possible])]
     )
     members: dict[bytes, list[int]] = {}
     for outcome, key in zip(possible.tolist(), keys):
@@ -142,7 +143,7 @@ def _groups(problem: Multistage, t: int, data: Array) -> list[_Group]:
     return [
         _Group(
             str(t) if len(members) == 1 else f"{t}_{number}", int(step.node_of[own[0]]), np.array(own),
-            totals[own] / totals[own].sum(), chances[:, own].sum(axis=1),
+            totals[own] / totals[own].sum(), probabilities[:, own].sum(axis=1),
         )
         for number, own in enumerate(members.values(), 1)
     ]  # fmt: skip

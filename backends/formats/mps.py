@@ -11,9 +11,9 @@ import numpy as np
 from stochc.backends.formats import text
 from stochc.backends.formats.program_text import NEGATED
 from stochc.backends.formats.text import Line
-from stochc.compiler.problem import Program
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program
 from stochc.dsl.errors import Source
-from stochc.dsl.signals import Array
 
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
@@ -281,7 +281,7 @@ class _Reader:
             raise self.seen["OBJNAME"].error(f"there is no free row `{self.objective_name}`", "declare it with N")
         if not names:
             raise end.error("the file has no columns", "list them under COLUMNS")
-        binary = [j for j, whole in enumerate(core.integer) if whole and j not in self.bounded]
+        binary = [j for j, integer in enumerate(core.integer) if integer and j not in self.bounded]
         negative = [j for j, high in enumerate(core.upper) if high < 0 and j not in self.floored]
         for columns, limits, value, what in (
             (binary, core.upper, 1.0, "integer columns without bounds are taken as 0 or 1"),

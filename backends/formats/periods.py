@@ -11,9 +11,9 @@ import numpy as np
 from stochc.backends.formats import text
 from stochc.backends.formats.mps import Core
 from stochc.backends.formats.text import Line
+from stochc.base.arrays import Array
+from stochc.base.errors import suggest
 from stochc.dsl.errors import Source
-from stochc.dsl.signals import Array
-from stochc.tables.errors import suggest
 
 _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS", "ENDATA")
 

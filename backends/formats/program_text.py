@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stochc.compiler.problem import Program
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program
 
 NEGATED = "* The model maximises. This file minimises the negative of its objective, so the optimum changes sign."
 OBJECTIVE = "obj"

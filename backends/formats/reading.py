@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stochc.tables.errors import StochcError
+from stochc.base.errors import StochcError
 
 if TYPE_CHECKING:
     from stochc.backends.formats.chain import Imported

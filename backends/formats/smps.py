@@ -13,8 +13,8 @@ from stochc.backends.formats.chain import Budget, FileLabels, Imported, Link, jo
 from stochc.backends.formats.mps import Core, sides
 from stochc.backends.formats.periods import Periods, read_periods
 from stochc.backends.formats.stoch import Block, Element, Randomness, Scenario, Values, read_randomness
-from stochc.compiler.problem import Program, Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program, Stage
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,16 @@ def _labels(core: Core, of_column: Array, of_row: Array) -> FileLabels:
 
 
 def _stages(core: Core, periods: Periods) -> Iterator[Stage]:
-    whole, count = core.program(), len(periods.names)
-    cost, lower, upper, row_lower, row_upper, entries, offset = whole.split()
+    core_program, count = core.program(), len(periods.names)
+    cost, lower, upper, row_lower, row_upper, entries, offset = core_program.split()
     of_column, of_row = periods.of_column, periods.of_row[core.constraints]
     # An entry whose column is later than its row is a written zero, and belongs to no stage.
-    of_entry = np.where(of_column[whole.column_of] <= of_row[whole.row_of], of_row[whole.row_of], -1)
+    of_entry = np.where(
+        of_column[core_program.column_of] <= of_row[core_program.row_of], of_row[core_program.row_of], -1
+    )
     last_use = of_column.copy()
-    np.maximum.at(last_use, whole.column_of, of_entry)
-    state, local = np.zeros(0, int), np.zeros(whole.columns, int)
+    np.maximum.at(last_use, core_program.column_of, of_entry)
+    state, local = np.zeros(0, int), np.zeros(core_program.columns, int)
     for t in range(count):
         columns = np.concatenate([state, np.flatnonzero(of_column == t)])
         rows, used, own = np.flatnonzero(of_row == t), of_entry == t, of_column[columns] == t
@@ -75,12 +77,12 @@ def _stages(core: Core, periods: Periods) -> Iterator[Stage]:
             cost[columns] * own,
             (lower[columns], upper[columns]),
             (row_lower[rows], row_upper[rows]),
-            (np.searchsorted(rows, whole.row_of[used]), local[whole.column_of[used]], entries[used]),
-            whole.integer[columns] & own,
+            (np.searchsorted(rows, core_program.row_of[used]), local[core_program.column_of[used]], entries[used]),
+            core_program.integer[columns] & own,
             offset[0] if t == count - 1 else 0.0,
         )
         # A state's bounds may be random in its own period, so the core's do not hold for it afterwards.
-        program.split()[1][: len(state)], program.split()[2][: len(state)] = -np.inf, np.inf
+        program.split().lower[: len(state)], program.split().upper[: len(state)] = -np.inf, np.inf
         outgoing = np.flatnonzero(last_use[columns] > t)
         yield Stage(program, len(state), outgoing, column_ids=columns, row_ids=rows)
         state = columns[outgoing]
@@ -118,22 +120,22 @@ def _independent(random: Randomness, core: Core, periods: Periods) -> Iterator[_
     carried: list[_Table] = []
     for t in range(len(periods.names)):
         new = [block for block in blocks if block.period == t]
-        active, earlier = carried + new, math.prod(len(block.chances) for block in carried)
-        count = math.prod(len(block.chances) for block in active)
+        active, earlier = carried + new, math.prod(len(block.probabilities) for block in carried)
+        count = math.prod(len(block.probabilities) for block in active)
         if active:
             budget.spend(count, sum(len(block.used.get(t, ())) for block in active), earlier, active[-1].line.span)
         values: dict[Element, Array] = {}
-        node_of, chances, stride = np.zeros(count, int), np.ones(1), count
+        node_of, probabilities, stride = np.zeros(count, int), np.ones(1), count
         for block in active:
-            stride //= len(block.chances)
-            chosen = np.arange(count) // stride % len(block.chances)
+            stride //= len(block.probabilities)
+            chosen = np.arange(count) // stride % len(block.probabilities)
             values |= {element: each[chosen] for element, each in block.used.get(t, {}).items()}
             if block.last > t:
-                node_of = node_of * len(block.chances) + chosen
+                node_of = node_of * len(block.probabilities) + chosen
         for block in new:
-            chances = np.outer(chances, block.chances).ravel()
-        mass = float(chances.sum())
-        yield _Outcomes(values, node_of, np.kron(np.eye(earlier), chances / mass), _rounded(mass))
+            probabilities = np.outer(probabilities, block.probabilities).ravel()
+        mass = float(probabilities.sum())
+        yield _Outcomes(values, node_of, np.kron(np.eye(earlier), probabilities / mass), _rounded(mass))
         carried = [block for block in active if block.last > t]
 
 
@@ -146,8 +148,8 @@ class _Table:
 
     def __init__(self, block: Block, core: Core, periods: Periods) -> None:
         self.line, self.period = block.line, block.period
-        possible = [values for values, chance in zip(block.outcomes, block.chances) if chance]
-        self.chances = np.array([chance for chance in block.chances if chance])
+        possible = [values for values, probability in zip(block.outcomes, block.probabilities) if probability]
+        self.probabilities = np.array([probability for probability in block.probabilities if probability])
         elements = dict.fromkeys(element for values in block.outcomes for element in values)
         Budget().spend(len(possible), len(elements), 1, block.line.span)
         self.used: dict[int, dict[Element, Array]] = {}
@@ -166,7 +168,7 @@ def _branching(random: Randomness, core: Core, periods: Periods) -> Iterator[_Ou
     for name, scenario in scenarios.items():
         for element, value in scenario.values.items():
             changes[period_of[element]].setdefault(name, {})[element] = value
-    first, total = next(iter(scenarios.values())), math.fsum(each.chance for each in scenarios.values())
+    first, total = next(iter(scenarios.values())), math.fsum(each.probability for each in scenarios.values())
     before, weights = dict.fromkeys(scenarios, 0), np.array([total])
     for t in range(count):
         place = {element: i for i, element in enumerate(e for e, period in period_of.items() if period == t)}
@@ -191,12 +193,12 @@ def _branching(random: Randomness, core: Core, periods: Periods) -> Iterator[_Ou
             shared = _first_period(scenarios, [numbers[node[name]] for name in scenarios])
             yield _Outcomes({element: shared[[i]] for element, i in place.items()}, np.zeros(1, int), np.ones((1, 1)))
             continue
-        live = [name for name, scenario in scenarios.items() if scenario.chance]
+        live = [name for name, scenario in scenarios.items() if scenario.probability]
         # Scenarios that stay with the core after the first period share its node.
         order = {opener: k for k, opener in enumerate(dict.fromkeys(node[name] for name in live))}
         joint = np.zeros((len(weights), len(order)))
         for name in live:
-            joint[before[name], order[node[name]]] += scenarios[name].chance
+            joint[before[name], order[node[name]]] += scenarios[name].probability
             before[name] = order[node[name]]
         table = np.array([numbers[opener] for opener in order])
         node_of = np.arange(len(order)) * (t < count - 1)

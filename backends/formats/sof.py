@@ -1,6 +1,6 @@
 """Read StochOptFormat, versions 1 and 0.1 to 0.3.
 
-The policy graph is laid out by depth: a stage holds the nodes that can be reached in so many steps, and its programme
+The policy graph is laid out by depth: a stage holds the nodes that can be reached in this many steps, and its programme
 is the union of their subproblems. A node fixes the columns that it lacks at 0, and frees the rows. Probability that
 leaves the graph is a discount; where the nodes of a stage lose different shares, the difference goes to a node with
 nothing in it.
@@ -18,8 +18,8 @@ from stochc.backends.formats.chain import MAX_NUMBERS, Budget, FileLabels, Impor
 from stochc.backends.formats.document import Item, read_document
 from stochc.backends.formats.subproblem import Column, Row, Slot, Subproblem
 from stochc.backends.formats.text import ROUNDING
-from stochc.compiler.problem import Program, Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Program, Stage
 
 _ABOUT = ("version", "name", "author", "date", "description", "root", "nodes")
 _SCENARIOS = ("validation_scenarios", "test_scenarios", "historical_scenarios")
@@ -30,11 +30,11 @@ _MAX_VISITS = 200_000  # nodes of all stages together
 
 @dataclass(eq=False)
 class _Node:
-    """`chances` are those of its realisations, and add up to 1; as written they added up to `mass`."""
+    """`probabilities` are those of its realisations, and add up to 1; as written they added up to `mass`."""
 
     item: Item
     subproblem: Subproblem | None = None
-    chances: Array = field(default_factory=lambda: np.ones(1))
+    probabilities: Array = field(default_factory=lambda: np.ones(1))
     mass: float = 1.0
     support: dict[str, Array] = field(default_factory=dict)
     successors: dict[_Node, float] = field(default_factory=dict)
@@ -90,7 +90,9 @@ class _Graph:
         for node in (self.root, *self.nodes.values()):
             if (total := math.fsum(node.successors.values())) > 1 + ROUNDING:
                 raise node.item.error(f"the successors of {node.item.title} add up to {total:.8g}", "1 is the most")
-            node.successors = {after: chance * after.mass for after, chance in node.successors.items() if chance}
+            node.successors = {
+                after: probability * after.mass for after, probability in node.successors.items() if probability
+            }
         if not self.root.successors:
             raise self.root.item.error("the root has no successor", "give it the first node")
         senses = {node.subproblem.sense: node for node in self.nodes.values() if node.subproblem}
@@ -113,8 +115,8 @@ class _Graph:
                 raise used.error(f"there is no subproblem `{used.string()[:60]}`", "define it under `subproblems`")
             self.nodes[name] = self._node(item, subproblems[used.string()])
         for node in (self.root, *self.nodes.values()):
-            for name, chance in node.item.members("successors").items():
-                node.successors[self._find(name, chance)] = chance.chance()
+            for name, probability in node.item.members("successors").items():
+                node.successors[self._find(name, probability)] = probability.probability()
 
     def _read_old(self, document: Item) -> None:
         root = document["root"].only(("name", "state_variables"))
@@ -127,7 +129,7 @@ class _Graph:
             after = self._find(edge["to"].string(), edge)
             if after in node.successors:
                 raise edge.error("this edge is given twice", "remove one")
-            node.successors[after] = edge["probability"].chance()
+            node.successors[after] = edge["probability"].probability()
 
     def _find(self, name: str, item: Item) -> _Node:
         if name not in self.nodes:
@@ -140,7 +142,7 @@ class _Graph:
             if subproblem.random:
                 raise item.error(f"{item.title} has random variables, but no `realizations`")
             return _Node(item, subproblem)
-        chances = np.array([each["probability"].chance() for each in realisations])
+        probabilities = np.array([each["probability"].probability() for each in realisations])
         table = []
         for each in realisations:
             support = each["support"]
@@ -148,14 +150,16 @@ class _Graph:
                 if name not in subproblem.random:
                     raise support[name].error(f"there is no random variable `{name[:60]}`", "list it in the subproblem")
             table.append([support[name].number() for name in subproblem.random])
-        mass = math.fsum(chances)
+        mass = math.fsum(probabilities)
         message = f"the probabilities of {item.title} add up to {mass:.8g}"
         if abs(mass - 1) > ROUNDING:
             raise item["realizations"].error(message, "they must add up to 1")
         if abs(mass - 1) > 1e-6 and not any("as written" in each for each in self.warnings):
             self.warnings.append(f"{item.span()}: {message}; they are used as written")
-        values = dict(zip(subproblem.random, np.array(table)[chances > 0].T))
-        return _Node(item, subproblem, chances[chances > 0] / mass, mass if abs(mass - 1) > 1e-12 else 1.0, values)
+        values = dict(zip(subproblem.random, np.array(table)[probabilities > 0].T))
+        return _Node(
+            item, subproblem, probabilities[probabilities > 0] / mass, mass if abs(mass - 1) > 1e-12 else 1.0, values
+        )
 
     def _onward(self, layer: list[_Node]) -> tuple[float, list[dict[_Node, float]]]:
         """A stage's discount, and each node's successors given that the horizon goes on."""
@@ -163,7 +167,7 @@ class _Graph:
         most, onward = max(masses), []
         for node, mass in zip(layer, masses):
             lost = {self.end: 1 - mass / most} if mass < most * (1 - _SAME) else {}
-            onward.append({after: chance / most for after, chance in node.successors.items()} | lost)
+            onward.append({after: probability / most for after, probability in node.successors.items()} | lost)
         return 1.0 if abs(most - 1) < 1e-12 else most, onward
 
     def layers(self) -> tuple[list[list[_Node]], int]:
@@ -187,7 +191,7 @@ class _Graph:
         place, edges = {node: j for j, node in enumerate(layer)}, np.zeros((len(before), len(layer)))
         for row, successors in zip(edges, onward):
             row[[place[node] for node in successors]] = list(successors.values())
-        return discount, np.hstack([edges[:, [j]] * node.chances for j, node in enumerate(layer)])
+        return discount, np.hstack([edges[:, [j]] * node.probabilities for j, node in enumerate(layer)])
 
 
 class _Builder:
@@ -214,7 +218,7 @@ class _Builder:
         )  # fmt: skip
         self.columns += [(name, period) for name in list(names.values())[states:]]
         self.rows += [(name, period) for name, _ in rows]
-        node_of = np.repeat(np.arange(len(layer)) * (not last), [len(node.chances) for node in layer])
+        node_of = np.repeat(np.arange(len(layer)) * (not last), [len(node.probabilities) for node in layer])
         return Link(stage, numbers, node_of)
 
     def _fill(
@@ -234,10 +238,10 @@ class _Builder:
             if len(certain) * len(absent) > MAX_NUMBERS:
                 raise layer[0].item.error("the subproblems of this stage are too many and too unlike to be joined")
         varying = np.flatnonzero(varies)
-        self.budget.spend(sum(len(node.chances) for node in layer), len(varying), earlier, layer[0].item.span)
+        self.budget.spend(sum(len(node.probabilities) for node in layer), len(varying), earlier, layer[0].item.span)
         tables = []
         for node in layer:
-            tables.append(np.tile(certain[node.subproblem][varying], (len(node.chances), 1)))
+            tables.append(np.tile(certain[node.subproblem][varying], (len(node.probabilities), 1)))
             for slot, values in node.subproblem.realised(node.support) if node.subproblem else ():
                 tables[-1][:, np.searchsorted(varying, positions[slot])] = values
         program.data[:] = certain[layer[0].subproblem] * sign

@@ -53,7 +53,7 @@ class Block:
 
     line: Line
     period: int
-    chances: list[float] = field(default_factory=list)
+    probabilities: list[float] = field(default_factory=list)
     outcomes: list[Values] = field(default_factory=list)
 
 
@@ -63,7 +63,7 @@ class Scenario:
 
     line: Line
     parent: str | None
-    chance: float
+    probability: float
     period: int
     values: Values = field(default_factory=dict)
 
@@ -194,19 +194,19 @@ class _Reader:
                 raise line.error("this number is used before the period in which it becomes known", "check its period")
             values[element] = value
 
-    def _chance(self, line: Line, word: str) -> float:
-        chance = line.number(word)
-        if not 0 <= chance <= 1:
+    def _probability(self, line: Line, word: str) -> float:
+        probability = line.number(word)
+        if not 0 <= probability <= 1:
             raise line.error(f"`{word}` is not a probability", "give a number from 0 to 1", word)
-        return chance
+        return probability
 
-    def _outcome(self, line: Line, key: object, period: int, chance: str) -> Values:
+    def _outcome(self, line: Line, key: object, period: int, probability: str) -> Values:
         block = self.found.blocks.setdefault(key, Block(line, period))
         if block.period != period:
             raise line.error("this outcome has another period than the first of its distribution", "give them the same")
         if period == 0 and block.outcomes:
             raise line.error("the first period cannot be random", "check the period, here and in the time file")
-        block.chances.append(self._chance(line, chance))
+        block.probabilities.append(self._probability(line, probability))
         block.outcomes.append({})
         self.key = key
         return block.outcomes[-1]
@@ -228,28 +228,31 @@ class _Reader:
             raise line.error(
                 "this line has a field too many or too few", "write BL, a name, a period and a probability"
             )
-        _, name, period, chance = line.words
-        self.values = self._outcome(line, name, self.periods.number(line, period), chance)
+        _, name, period, probability = line.words
+        self.values = self._outcome(line, name, self.periods.number(line, period), probability)
 
     def _scenario(self, line: Line) -> None:
         if len(line.words) != 5:
             hint = "write SC, a name, its parent or ROOT, a probability and a period"
             raise line.error("this line has a field too many or too few", hint)
-        (_, name, parent, chance, period), known = line.words, self.found.scenarios
+        (_, name, parent, probability, period), known = line.words, self.found.scenarios
         if name in known:
             raise line.error(f"the scenario `{name}` is declared twice", "rename one", name)
         if parent not in known and parent.strip("'\"").upper() != "ROOT":
             raise line.error(f"there is no earlier scenario `{parent[:40]}`", "name one, or ROOT", parent)
         known[name] = Scenario(
-            line, parent if parent in known else None, self._chance(line, chance), self.periods.number(line, period)
+            line,
+            parent if parent in known else None,
+            self._probability(line, probability),
+            self.periods.number(line, period),
         )
         self.values = known[name].values
 
     def _finish(self) -> Randomness:
         found = self.found
-        totals = [(block.line, math.fsum(block.chances)) for block in found.blocks.values()]
+        totals = [(block.line, math.fsum(block.probabilities)) for block in found.blocks.values()]
         if scenarios := list(found.scenarios.values()):
-            totals.append((scenarios[0].line, math.fsum(each.chance for each in scenarios)))
+            totals.append((scenarios[0].line, math.fsum(each.probability for each in scenarios)))
         for line, total in totals:
             message = f"the probabilities that start here add up to {total:.8g}"
             if abs(total - 1) > text.ROUNDING:

@@ -12,7 +12,7 @@ import numpy as np
 
 from stochc.backends.formats import text
 from stochc.backends.formats.document import Item
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 _MODEL = ("version", "name", "author", "description", "variables", "objective", "constraints", "has_scalar_nonlinear")
 _SETS = {
@@ -32,7 +32,7 @@ class Column(NamedTuple):
 
 
 Row = tuple[str, int]  # a name, and how many rows had it before
-Slot = tuple[str, Row | None, Column | None]  # one of `problem.PARTS`, and the place in it
+Slot = tuple[str, Row | None, Column | None]  # one of the `Parts`, and the place in it
 Polynomial = dict[tuple[str, ...], float]  # the coefficient of each product of random variables
 Function = dict[Column | None, Polynomial]  # the coefficient of each column, and the constant under None
 
@@ -98,7 +98,7 @@ class Subproblem:
         if integer:
             self.integer.add(column)
 
-    def _place_columns(self, states: Sequence[str], whole: set[str]) -> None:
+    def _place_columns(self, states: Sequence[str], integers: set[str]) -> None:
         """A state is its variable's own column where it can be, and is otherwise tied to it by a row."""
         given, ties = self.item.members("state_variables"), []
         for name, entry in given.items():
@@ -108,16 +108,16 @@ class Subproblem:
             for state in states:
                 item = self.item["state_variables"][state].only(("in", "out"))[role]
                 name, column = self._variable(item), Column(role, state)
-                own = not (name in self._column_of or name in self.random or (role == "in" and name in whole))
-                self._add_column(column, name, own and name in whole)
+                own = not (name in self._column_of or name in self.random or (role == "in" and name in integers))
+                self._add_column(column, name, own and name in integers)
                 if own:
                     self._column_of[name] = column
                 else:
                     ties.append((column, name))
         for name in self._declared:
             if name not in self._column_of and name not in self.random:
-                self._column_of[name] = Column("integer" if name in whole else "real", name)
-                self._add_column(self._column_of[name], name, name in whole)
+                self._column_of[name] = Column("integer" if name in integers else "real", name)
+                self._add_column(self._column_of[name], name, name in integers)
         for column, name in ties:
             function: Function = {column: {(): -1.0}}
             self._add_term(function, 1.0, name)

@@ -130,7 +130,7 @@ def _is_header(words: list[str], headers: Collection[str]) -> bool:
 def either_layout(
     source: Source, headers: Collection[str], warnings: list[str], parse: Callable[[Iterator[Line]], T]
 ) -> T:
-    """Parse in the free layout, or else the fixed one. If both fail, the one that got further names the fault.
+    """Parse in the free layout, or else the fixed one. If both fail, the one that got further names the error.
 
     What public files often omit or bend is read all the same, and added to `warnings`.
     """
@@ -148,7 +148,7 @@ def either_layout(
 
 
 def _tolerant(given: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
-    """The lines, with an ENDATA after them if they have none and their last record is whole."""
+    """The lines, with an ENDATA after them if they have none and their last record is complete."""
     last, ended, shifted = None, False, False
     for last in given:
         if last.text[0].isspace() and not last.indented and not shifted:

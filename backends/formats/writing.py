@@ -19,10 +19,11 @@ import numpy as np
 from stochc.backends.formats import program_text
 from stochc.backends.formats.graph import distinct, policy_graph
 from stochc.backends.formats.text import INFINITE, LARGEST
+from stochc.base.arrays import Array
+from stochc.base.errors import StochcError
 from stochc.compiler.labels import Label, Labels
-from stochc.compiler.problem import Multistage, Program, Stage
-from stochc.dsl.signals import Array
-from stochc.tables.errors import StochcError
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Program, Stage
 
 # Readers of LP files take these for keywords or for the start of a number.
 _RESERVED = re.compile(
@@ -62,8 +63,8 @@ def _plain(program: Program, factor: float) -> Program:
     cost, lower, upper, _, _, entries, offset = program.split()
     cost *= factor
     offset *= factor
-    whole = program.integer
-    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9) + 0.0, np.floor(upper[whole] + 1e-9)
+    integer = program.integer
+    lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9) + 0.0, np.floor(upper[integer] + 1e-9)
     if not program.columns:
         raise StochcError("there are no decisions to write")
     if not ((np.abs(entries) < LARGEST).all() and (np.abs(cost) < INFINITE).all()):
@@ -93,7 +94,7 @@ def _safe(label: Label) -> str:
 
 @contextmanager
 def _replacing(target: Path, name: str) -> Iterator[Path]:
-    """A file called `name`, which takes the target's place once it is whole. A target ending in `.gz` is gzipped."""
+    """A file called `name`, which takes the target's place once it is complete. A target ending in `.gz` is gzipped."""
     try:
         with tempfile.TemporaryDirectory(prefix=".stochc-", dir=target.parent) as folder:
             draft = Path(folder, name)

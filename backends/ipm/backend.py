@@ -13,9 +13,9 @@ from stochc.backends.base import Backend, Capabilities, Solution
 from stochc.backends.ipm.barrier import Answer, Iteration, Settings
 from stochc.backends.ipm.convex import solve_convex
 from stochc.backends.ipm.presolve import Convex, Entries
+from stochc.base.arrays import Array
 from stochc.compiler.nonlinear import Layer
-from stochc.compiler.problem import Program
-from stochc.dsl.signals import Array
+from stochc.compiler.program import Program
 
 
 @dataclass(frozen=True)

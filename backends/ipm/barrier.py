@@ -1,7 +1,7 @@
-"""What the convex and the nonlinear iteration share: settings, barrier rules, the log, and the algebra of limits.
+"""What the convex and the nonlinear iteration share: settings, barrier rules, the log, and the algebra of bounds.
 
 Both work on `v`, the columns followed by one slack for each row, with `row(x) - slack == 0`. The slack of an equality
-never moves. Each finite limit on `v` has a distance `t > 0` and a multiplier `z > 0`, and `t @ z` is the gap.
+never moves. Each finite bound on `v` has a distance `t > 0` and a multiplier `z > 0`, and `t @ z` is the gap.
 """
 
 from __future__ import annotations
@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 RULES = ("mehrotra", "standard", "el-bakry", "torres")
-ENDLESS = 1e20  # a limit this far away is no limit
+ENDLESS = 1e20  # a bound this far away is no bound
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def power_of_two(values: Array) -> Array:
 
 
 class Limits:
-    """Limit i asks for `sign[i] * v[at[i]] >= side[i]`. `ranged` is 0 for each equality and 1 for the other rows."""
+    """Bound i asks for `sign[i] * v[at[i]] >= side[i]`. `ranged` is 0 for each equality and 1 for the other rows."""
 
     def __init__(self, lower: Array, upper: Array, columns: int) -> None:
         moves = lower < upper
@@ -114,7 +114,7 @@ class Limits:
         self.sign = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
         self.side = np.concatenate([lower[below], -upper[above]])
         self.size, self.count, self.columns = len(lower), len(self.at), columns
-        self.lone = np.bincount(self.at)[self.at] == 1  # no limit on the other side
+        self.lone = np.bincount(self.at)[self.at] == 1  # no bound on the other side
         self.ranged = moves[columns:].astype(float)
         self._equal = 1 - self.ranged
 
@@ -122,10 +122,10 @@ class Limits:
         return np.asarray(self.sign * v[self.at] - self.side)
 
     def force(self, z: Array) -> Array:
-        """The push of the limits on each entry of `v`."""
+        """The bounds' multipliers, summed for each entry of `v`."""
         return np.bincount(self.at, self.sign * z, self.size).astype(float, copy=False)
 
-    def stiffness(self, ratios: Array) -> tuple[Array, Array]:
+    def barrier_diagonal(self, ratios: Array) -> tuple[Array, Array]:
         """From `z / t`: the barrier's curvature in each column, and its inverse in each row's slack."""
         total = np.bincount(self.at, ratios, self.size).astype(float, copy=False)
         return total[: self.columns], self.ranged / (total[self.columns :] + self._equal + 1e-100)

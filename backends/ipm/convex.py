@@ -67,7 +67,7 @@ def _least_violation(problem: Convex) -> Convex:
 
 
 def _rays(problem: Convex) -> Convex:
-    """The directions, within a unit box, along which no limit is met and the cost does not curve."""
+    """The directions, within a unit box, along which no bound is met and the cost does not curve."""
     (m, n), hessian = problem.shape, problem.hessian
     far = np.repeat([1.0, np.inf], [n, m])
     lower, upper = np.where(np.isinf(problem.lower), -far, 0.0), np.where(np.isinf(problem.upper), far, 0.0)

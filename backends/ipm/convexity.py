@@ -8,8 +8,8 @@ import numpy as np
 
 from stochc.backends.ipm.presolve import Entries
 from stochc.backends.ipm.system import System
+from stochc.base.arrays import Array
 from stochc.compiler.nonlinear import Argument, Layer
-from stochc.dsl.signals import Array
 
 
 def is_semidefinite(half: Entries, size: int) -> bool:

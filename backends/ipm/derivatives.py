@@ -12,8 +12,8 @@ from scipy.sparse import csc_matrix
 
 from stochc.backends.ipm.functions import Functions
 from stochc.backends.ipm.system import Pattern
+from stochc.base.arrays import Array
 from stochc.compiler.nonlinear import Argument, Layer
-from stochc.dsl.signals import Array
 
 _BINARY = {"*": operator.mul, "/": operator.truediv, "^": operator.pow}
 
@@ -24,12 +24,14 @@ class Symbolic(Functions):
     def __init__(self, outputs: Argument, layers: Sequence[Layer], moving: Array, fixed: Array) -> None:
         self.rows, self.columns = len(outputs.constant) - 1, len(moving)
         self.symbols = x = casadi.SX.sym("x", self.columns)
-        whole = casadi.SX(casadi.DM(fixed))
-        whole[moving.tolist()] = x
+        all_columns = casadi.SX(casadi.DM(fixed))
+        all_columns[moving.tolist()] = x
         for layer in layers:
             apply = _BINARY.get(layer.op) or getattr(casadi, layer.op)
-            whole[layer.results.tolist()] = apply(*(_affine(argument, whole) for argument in layer.arguments))
-        self.outputs = _affine(outputs, whole)
+            all_columns[layer.results.tolist()] = apply(
+                *(_affine(argument, all_columns) for argument in layer.arguments)
+            )
+        self.outputs = _affine(outputs, all_columns)
         weights = casadi.SX.sym("weights", self.rows + 1)
         # The objective's row is dense; on its own it takes one reverse sweep, and leaves the rest sparse.
         jacobian = casadi.jacobian(self.outputs[-1], x)
@@ -50,10 +52,10 @@ class Symbolic(Functions):
         return self._curvature(x, weights)
 
 
-def _affine(argument: Argument, whole: Any) -> Any:
+def _affine(argument: Argument, all_columns: Any) -> Any:
     matrix = csc_matrix(argument.matrix)
     matrix.sort_indices()
-    return casadi.densify(casadi.mtimes(casadi.DM(matrix), whole) + casadi.DM(argument.constant))
+    return casadi.densify(casadi.mtimes(casadi.DM(matrix), all_columns) + casadi.DM(argument.constant))
 
 
 def _pattern(matrix: Any) -> Pattern:

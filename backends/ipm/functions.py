@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from stochc.backends.ipm.system import Pattern
+from stochc.base.arrays import Array
 from stochc.compiler.nonlinear import Argument, Layer
-from stochc.dsl.signals import Array
 
 
 class Functions(ABC):
@@ -123,7 +123,7 @@ class Elastic(Functions):
     def __init__(self, inner: Functions, anchor: Array) -> None:
         m, n = inner.rows, inner.columns
         self.inner, self.anchor, self.rows, self.columns = inner, anchor, m, n + 2 * m
-        self._pull = 1e-6 / np.maximum(1, anchor**2)
+        self._proximal_weights = 1e-6 / np.maximum(1, anchor**2)
         self._kept = inner.jacobian[0] < m
         outputs = [inner.jacobian[0][self._kept], np.tile(np.arange(m), 2), np.full(self.columns, m)]
         columns = [inner.jacobian[1][self._kept], np.arange(n, self.columns), np.arange(self.columns)]
@@ -132,14 +132,14 @@ class Elastic(Functions):
 
     def values(self, x: Array) -> Array:
         own, up, down = np.split(x, [self.inner.columns, self.inner.columns + self.rows])
-        objective = up.sum() + down.sum() + self._pull @ (own - self.anchor) ** 2 / 2
+        objective = up.sum() + down.sum() + self._proximal_weights @ (own - self.anchor) ** 2 / 2
         return np.append(self.inner.values(own)[:-1] + up - down, objective)
 
     def slopes(self, x: Array) -> Array:
         own, ones = x[: self.inner.columns], np.ones(self.rows)
-        pull = self._pull * (own - self.anchor)
-        return np.concatenate([self.inner.slopes(own)[self._kept], ones, -ones, pull, ones, ones])
+        proximal = self._proximal_weights * (own - self.anchor)
+        return np.concatenate([self.inner.slopes(own)[self._kept], ones, -ones, proximal, ones, ones])
 
     def curvature(self, x: Array, weights: Array) -> Array:
         own = self.inner.curvature(x[: self.inner.columns], np.append(weights[:-1], 0.0))
-        return np.append(own, self._pull * weights[-1])
+        return np.append(own, self._proximal_weights * weights[-1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochc.backends.ipm.barrier import ENDLESS, power_of_two
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 _SLACK = 1e-8
 _SWEEPS = 3
@@ -61,19 +61,19 @@ class Convex:
 
 
 def meet(lower: Array, upper: Array) -> Array:
-    """Where two limits leave no room between them, but for rounding."""
+    """Where two bounds leave no room between them, but for rounding."""
     return np.asarray(upper - lower <= 1e-14 * np.minimum(np.abs(upper), ENDLESS))
 
 
 class Presolved:
-    """`problem` lacks fixed columns, and rows that are free, empty, or mere limits on a column. None if infeasible."""
+    """`problem` lacks fixed columns, and rows that are free, empty, or mere bounds on a column. None if infeasible."""
 
     def __init__(self, original: Convex) -> None:
         self.original, self.problem = original, None
         m, n = original.shape
         lower = np.where(original.lower <= -ENDLESS, -np.inf, original.lower)
         upper = np.where(original.upper >= ENDLESS, np.inf, original.upper)
-        self._room = np.full(n + m, _SLACK)  # how far each pair of limits may cross, given the sums that made them
+        self._room = np.full(n + m, _SLACK)  # how far each pair of bounds may cross, given the sums that made them
         self._singles: list[tuple[Entries, Array, Array]] = []
         self.x, self.columns, self.rows = np.zeros(n), np.ones(n, bool), (lower[n:] > -np.inf) | (upper[n:] < np.inf)
         if (lower == np.inf).any() or (upper == -np.inf).any():
@@ -112,7 +112,7 @@ class Presolved:
         return matrix.where(~leaving)
 
     def _tighten(self, single: Entries, lower: Array, upper: Array) -> None:
-        """Turn rows of one entry into limits, and note which of them now hold their column from below and above."""
+        """Turn rows of one entry into bounds, and note which of them now hold their column from below and above."""
         n, (rows, columns, values) = len(self.x), single
         one, other = lower[n + rows] / values, upper[n + rows] / values
         low, high = np.minimum(one, other), np.maximum(one, other)
@@ -136,16 +136,16 @@ class Presolved:
         return Convex(cost, matrix, lower[kept], upper[kept], hessian, original.value(self.x))
 
     def restore(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The original's columns and row duals. A row that became a limit takes over that limit's dual."""
-        original, whole, duals = self.original, self.x.copy(), np.zeros(len(self.rows))
-        whole[self.columns], duals[self.rows] = x, y
-        gradient = original.gradient(whole)
+        """The original's columns and row duals. A row that became a bound takes over that bound's dual."""
+        original, all_columns, duals = self.original, self.x.copy(), np.zeros(len(self.rows))
+        all_columns[self.columns], duals[self.rows] = x, y
+        gradient = original.gradient(all_columns)
         for (rows, columns, values), below, above in reversed(self._singles):
-            reduced = (gradient - original.matrix.transposed().times(duals, len(whole)))[columns]
+            reduced = (gradient - original.matrix.transposed().times(duals, len(all_columns)))[columns]
             holding = np.flatnonzero(np.where(reduced > 0, below, above))
             holding = holding[np.unique(columns[holding], return_index=True)[1]]
             duals[rows[holding]] = reduced[holding] / values[holding]
-        return whole, duals
+        return all_columns, duals
 
 
 def equilibrate(problem: Convex) -> tuple[Convex, Array]:

@@ -18,7 +18,7 @@ from stochc.backends.ipm.barrier import Answer, Iteration, Limits, Settings, cen
 from stochc.backends.ipm.functions import Elastic, Functions
 from stochc.backends.ipm.presolve import Entries
 from stochc.backends.ipm.system import System
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 _MAX_ITERATIONS = 1000
 _MAX_RESTORATIONS = 12
@@ -29,7 +29,7 @@ _STRIDE = 20  # no step is longer than this times the size of the point, however
 
 @dataclass(frozen=True)
 class Smooth:
-    """`lower` and `upper` limit the columns, then the rows. `units` are those of the columns, rows and objective."""
+    """`lower` and `upper` bound the columns, then the rows. `units` are those of the columns, rows and objective."""
 
     functions: Functions
     lower: Array
@@ -37,13 +37,13 @@ class Smooth:
     units: Array
 
     def misses(self, x: Array) -> Array:
-        """How far each row is from its limits."""
+        """How far each row is from its bounds."""
         rows, n = self.functions.values(x)[:-1], len(x)
         return np.asarray(np.maximum(np.maximum(self.lower[n:] - rows, rows - self.upper[n:]), 0))
 
 
 class _Place(NamedTuple):
-    """Columns and slacks, the outputs there, the distances from the limits, and what the rows miss their slacks by."""
+    """Columns and slacks, the outputs there, the distances from the bounds, and what the rows miss their slacks by."""
 
     v: Array
     outputs: Array
@@ -63,7 +63,7 @@ class _Direction(NamedTuple):
 
 
 def inside(values: Array, lower: Array, upper: Array, share: float = 1e-2) -> Array:
-    """`values`, moved a little way inside their limits."""
+    """`values`, moved a little way inside their bounds."""
     room = share * (upper - lower)
     low, high = (np.minimum(share * np.maximum(1, np.abs(np.nan_to_num(side))), room) for side in (lower, upper))
     return np.asarray(
@@ -85,7 +85,7 @@ class Search:
         self.correction = 0.0
 
     def run(self, x: Array, cautious: bool = False, enough: Callable[[Array], bool] | None = None) -> Answer:
-        """Search from `x`, which is inside its limits. A cautious search holds every mu, and `enough` ends it early."""
+        """Search from `x`, which is inside its bounds. A cautious search holds every mu, and `enough` ends it early."""
         tolerance, restorations, acceptable = self.settings.tolerance, 0, 0
         self._begin(x, _FIRST_MU, cautious)
         best: Answer | None = None
@@ -115,7 +115,7 @@ class Search:
     def at_saddle(self) -> bool:
         """Whether the objective curves downwards, along the active constraints, where the search ended."""
         curvature = self._load()
-        top, bottom = self.limits.stiffness(self.z / self.place.t)
+        top, bottom = self.limits.barrier_diagonal(self.z / self.place.t)
         margin = 1e-6 * max(1.0, largest(curvature))
         return self.system.factorise(top, bottom, margin, 1e-8) and not self.system.has_inertia()
 
@@ -137,7 +137,7 @@ class Search:
         self._measure()
         self.system.load(np.zeros(len(self.functions.hessian[0])), self.jacobian.values)
         if self.m and self.system.factorise(np.ones(n), limits.ranged, 0.0, 1e-8):
-            left = -(self.pull + limits.force(self.z))
+            left = -(self.dual_rhs + limits.force(self.z))
             y = self.system.rough(np.concatenate([left[:n], left[n:] * limits.ranged]))[n:]
             self.y = y if largest(y) < 1e3 else self.y
 
@@ -157,8 +157,8 @@ class Search:
         slopes, in_objective = self.functions.slopes(v[:n]), ~self._in_rows
         self.jacobian = Entries(*self._pattern, slopes[self._in_rows])
         self.gradient = np.bincount(self.functions.jacobian[1][in_objective], slopes[in_objective], n)
-        self.pull = np.concatenate([self.jacobian.transposed().times(self.y, n) - self.gradient, -self.y])
-        unbalanced = self.pull + limits.force(self.z)
+        self.dual_rhs = np.concatenate([self.jacobian.transposed().times(self.y, n) - self.gradient, -self.y])
+        unbalanced = self.dual_rhs + limits.force(self.z)
         unbalanced[n:] *= limits.ranged
         self.primal, self.dual, self.gap = largest(miss), largest(unbalanced), float(t @ self.z)
         sizes = self.jacobian._replace(values=np.abs(self.jacobian.values))
@@ -174,7 +174,7 @@ class Search:
 
         floors = np.minimum(1, 1 / units[n:-1]), np.minimum(1, units[:-1] / units[-1]), min(1, 1 / units[-1])
         strict = error(*floors)
-        # Where a slope grows without end at a limit, as a root's does, all that is left to gain is the way to it.
+        # Where a slope grows without end at a bound, as a root's does, all that is left to gain is the way to it.
         pressed = limits.sign * unbalanced[limits.at] < 0
         spare = pressed & (t * np.abs(unbalanced[limits.at]) < 10 * self.settings.tolerance * (1 + objective))
         unbalanced[limits.at[spare & (t < self.settings.tolerance)]] = 0.0
@@ -189,11 +189,11 @@ class Search:
         """Add as little to the diagonal as gives the inertia of a minimum, so that the direction leads downhill."""
         self.correction = min(self.correction, largest(self._load()))
         self.ratios = self.z / self.place.t
-        top, self.bottom = self.limits.stiffness(self.ratios)
-        push = 1e-9 / max(1.0, 1e-3 * largest(self.place.v[: self.n]))
+        top, self.bottom = self.limits.barrier_diagonal(self.ratios)
+        regularisation = 1e-9 / max(1.0, 1e-3 * largest(self.place.v[: self.n]))
         added, growth = 0.0, 8 if self.correction else 100
         while added < 1e40:
-            if self.system.factorise(top + added, self.bottom, push, 1e-9) and self.system.has_inertia():
+            if self.system.factorise(top + added, self.bottom, regularisation, 1e-9) and self.system.has_inertia():
                 self.correction = added or self.correction / 3
                 return True
             added = added * growth if added else max(self.correction / 3, 1e-12) if self.correction else 1e-4
@@ -258,13 +258,13 @@ class Search:
 
     def _newton(self, aim: Array, miss: Array) -> _Direction:
         limits, n = self.limits, self.n
-        right = self.pull + limits.force(aim - 1e-5 * self.mu * limits.lone)
-        slack_pull = right[n:].copy()
-        right[n:] = miss + slack_pull * self.bottom
+        right = self.dual_rhs + limits.force(aim - 1e-5 * self.mu * limits.lone)
+        slack_rhs = right[n:].copy()
+        right[n:] = miss + slack_rhs * self.bottom
         allowed = np.maximum(1e-6 * np.array([self.dual, self.primal]), 1e-4 * self.settings.tolerance)
         dv, _ = self.system.solve(right, np.repeat(1 / allowed, [n, self.m]))
         dy = -dv[n:]
-        dv[n:] = (slack_pull - dy) * self.bottom
+        dv[n:] = (slack_rhs - dy) * self.bottom
         dt = limits.sign * dv[limits.at]
         return _Direction(dv, dy, dt, aim - self.z - self.ratios * dt)
 

@@ -15,10 +15,10 @@ from stochc.backends.ipm.convexity import is_convex, is_semidefinite
 from stochc.backends.ipm.functions import Functions, Quadratic, Scaled, factors
 from stochc.backends.ipm.presolve import Convex, Entries, meet
 from stochc.backends.ipm.search import Search, Smooth, inside, nudged
+from stochc.base.arrays import Array
+from stochc.base.errors import StochcError
 from stochc.compiler.nonlinear import Argument, Layer, complete
-from stochc.compiler.problem import Program
-from stochc.dsl.signals import Array
-from stochc.tables.errors import StochcError
+from stochc.compiler.program import Program
 
 UNDEFINED = -1  # a status: no start was found at which the model has a value and slopes
 _FAR = 1e4  # the middle of a wider range than this, from near zero, is a poor start
@@ -62,7 +62,7 @@ class Posed:
             raise StochcError(message, 'install it with `pip install ".[nonlinear]"`') from None
         return Symbolic(self.outputs, self.layers, self.moving, self.fixed)
 
-    def whole(self, x: Array) -> Array:
+    def all_columns(self, x: Array) -> Array:
         """Every column of the programme, from those that move."""
         columns = self.fixed.copy()
         columns[self.moving] = x
@@ -81,11 +81,11 @@ class Posed:
         duals = np.zeros(self.program.rows)
         if answer.y is not None:
             duals[self.rows] = answer.y
-        return Answer(answer.status, None if answer.x is None else self.whole(answer.x), duals)
+        return Answer(answer.status, None if answer.x is None else self.all_columns(answer.x), duals)
 
     def _settled(self) -> Answer:
         nothing, self.convex = np.zeros(0), True
-        values = self.outputs.matrix @ self.whole(nothing)
+        values = self.outputs.matrix @ self.all_columns(nothing)
         if not np.isfinite(values).all():
             return Answer(UNDEFINED, nothing)
         missed = np.maximum(self.lower - values[:-1], values[:-1] - self.upper) > 1e-8 * (1 + np.abs(values[:-1]))
@@ -108,7 +108,7 @@ class Posed:
 
     def _search(self, functions: Functions, guess: Array, settings: Settings, log: list[Iteration]) -> Answer:
         """If a search ends badly, a cautious one follows, and then two that set the guesses aside."""
-        n, rng, verdicts = len(guess), np.random.default_rng(0), []
+        n, rng, statuses = len(guess), np.random.default_rng(0), []
         sizes, unknown = self._column_units(functions, guess), np.full(n, np.nan)
         for attempt, (hint, columns) in enumerate([(guess, sizes)] * 2 + [(unknown, np.ones(n)), (unknown, sizes)]):
             start, defined = self._start(functions, hint, columns, rng, spread=(0.0, 0.0, 0.05, 1.0)[attempt])
@@ -117,11 +117,11 @@ class Posed:
                 answer = self._converge(functions, start, columns, attempt % 2 == 1, settings, log)
             if answer.status == base.OPTIMAL:
                 return answer
-            verdicts.append(answer)
+            statuses.append(answer)
             if settings.late or (attempt and self.convex and answer.status in (base.INFEASIBLE, base.UNBOUNDED)):
                 break
         order = (base.UNBOUNDED, base.INFEASIBLE, base.FAILED, UNDEFINED)
-        return min(verdicts, key=lambda each: order.index(each.status))
+        return min(statuses, key=lambda each: order.index(each.status))
 
     def _converge(
         self, functions: Functions, x: Array, columns: Array, cautious: bool, settings: Settings, log: list[Iteration]
@@ -145,7 +145,7 @@ class Posed:
     def _start(
         self, functions: Functions, guess: Array, units: Array, rng: np.random.Generator, spread: float
     ) -> tuple[Array, bool]:
-        """The guess, or else the middle of the limits or a point near zero; moved about until the model has a value."""
+        """The guess, or else the middle of the bounds or a point near zero; moved about until the model has a value."""
         n = len(guess)
         lower, upper = self.lower[:n] / units, self.upper[:n] / units
         middle = upper - lower <= _FAR * np.maximum(1, np.abs(np.clip(0, lower, upper)))
@@ -165,7 +165,7 @@ class Posed:
         return inside(first, lower, upper) * units, False
 
     def _column_units(self, functions: Functions, guess: Array) -> Array:
-        """Each column's size: from its guess or limits, or else from the other terms and the sides of its rows."""
+        """Each column's size: from its guess or bounds, or else from the other terms and the sides of its rows."""
         m, n = functions.rows, functions.columns
         sides = np.abs([self.lower, self.upper])
         sizes = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)

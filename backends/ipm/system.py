@@ -10,10 +10,10 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_matrix
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 Pattern = tuple[Array, Array]
-_FEW = 1500  # below so many entries, SciPy takes longer to start a product than NumPy to finish it
+_FEW = 1500  # below this many entries, SciPy takes longer to start a product than NumPy to finish it
 _RESIDUE = 1e-5  # the share of the regularisation that is not refined away, so that dependent rows have a solution
 
 
@@ -47,11 +47,11 @@ class System:
 
     def factorise(self, top: Array, bottom: Array, primal: float, dual: float) -> bool:
         """`primal` and `dual` regularise the two diagonals. False if a pivot was found to be zero."""
-        push = np.empty(self.size)
-        push[: self.columns], push[self.columns :] = primal, -dual
-        diagonal = self._own + np.concatenate([top, -bottom]) + push
+        regularisation = np.empty(self.size)
+        regularisation[: self.columns], regularisation[self.columns :] = primal, -dual
+        diagonal = self._own + np.concatenate([top, -bottom]) + regularisation
         self._upper.data[self._diagonal] = diagonal
-        self._wanted = diagonal - (1 - _RESIDUE) * push
+        self._wanted = diagonal - (1 - _RESIDUE) * regularisation
         try:
             if self._factors is None:
                 self._factors = qdldl.Solver(self._upper, upper=True)

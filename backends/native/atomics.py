@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import ctypes
 
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
 
 
 def read(cells: Array, i: int) -> int:

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
 from stochc.backends.native import atomics
-from stochc.backends.native.calls import Kind, parameters
+from stochc.backends.native.signatures import Kind, parameters
 
 # Without reference counts, passing and slicing arrays is free. Sums may be reordered so that they vectorise, but
 # infinities and NaN keep their meaning.

@@ -1,8 +1,8 @@
 """How a compiled function is declared and called.
 
-An `entry` is called from Python, without the GIL, and returns a whole number. Its arguments are annotated with the
+A `kernel_entry` is called from Python, without the GIL, and returns an integer. Its arguments are annotated with the
 types below, `int`, `float`, or named tuples of those, and reach it as one run of 8-byte words: a number as it is, and
-an array as its address and then its shape. An `inner` function is for compiled code to call. Neither may allocate or
+an array as its address and then its shape. An `inline` function is for compiled code to call. Neither may allocate or
 raise.
 """
 
@@ -12,20 +12,14 @@ import ctypes
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, NoReturn, TypeVar, get_type_hints
+from typing import Annotated, Any, NoReturn, TypeVar
 
 import numpy as np
 
-from stochc.dsl.signals import Array
+from stochc.backends.native.signatures import Kind, parameters
+from stochc.base.arrays import Array
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-
-
-class Kind(NamedTuple):
-    """A C-contiguous array, or a number if it has no dimensions."""
-
-    dtype: np.dtype[Any]
-    dimensions: int
 
 
 Floats1 = Annotated[Array, Kind(np.dtype(np.float64), 1)]
@@ -38,26 +32,19 @@ Places2 = Annotated[Array, Kind(np.dtype(np.uint32), 2)]
 Shorts2 = Annotated[Array, Kind(np.dtype(np.int32), 2)]
 Codes1 = Annotated[Array, Kind(np.dtype(np.int8), 1)]
 
-_NUMBERS = {int: Kind(np.dtype(np.int64), 0), float: Kind(np.dtype(np.float64), 0)}
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 
 
-def inner(function: _F) -> _F:
+def inline(function: _F) -> _F:
     """Compiled into each caller."""
     vars(function)["inline"] = True
     return function
 
 
-def apart(function: _F) -> _F:
-    """Like `inner`, for a long function with several callers: it is compiled once."""
+def noinline(function: _F) -> _F:
+    """Like `inline`, for a long function with several callers: it is compiled once."""
     vars(function)["inline"] = False
     return function
-
-
-def parameters(of: Any) -> list[Any]:
-    """The `Kind`, or the class of named tuple, of each of a function's parameters or a named tuple's fields."""
-    hints = (hint for name, hint in get_type_hints(of, include_extras=True).items() if name != "return")
-    return [hint.__metadata__[0] if hasattr(hint, "__metadata__") else _NUMBERS.get(hint, hint) for hint in hints]
 
 
 def _leaves(of: Any) -> Iterator[Kind]:
@@ -123,7 +110,7 @@ class Call:
         return given
 
 
-def entry(function: Callable[..., int]) -> Call:
+def kernel_entry(function: Callable[..., int]) -> Call:
     return Call(Routine(function))
 
 

@@ -46,7 +46,7 @@ def has_failed() -> bool:
 
 
 def pays_to_compile(solves: int, spend: bool = True) -> bool:
-    """Whether so many more solves, on top of those that HiGHS has already taken over, outweigh compiling a kernel."""
+    """Whether this many more solves, on top of those that HiGHS has already taken over, outweigh compiling a kernel."""
     with _LOCK:
         pays = solves > _PROCESS.allowance
         if spend and not pays:

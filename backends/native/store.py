@@ -87,7 +87,7 @@ def _stored(symbol: str) -> bytes | None:
 
 
 def _helpers(function: Any, found: dict[Any, None]) -> list[Any]:
-    """The `inner` functions that a function reaches."""
+    """The `inline` functions that a function reaches."""
     for each in map(function.__globals__.get, function.__code__.co_names):
         if isinstance(each, FunctionType) and "inline" in vars(each) and each not in found:
             found[each] = None

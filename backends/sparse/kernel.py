@@ -1,8 +1,8 @@
 """A bounded dual simplex with bound flipping, on the product form of a sparse basis's inverse.
 
-The problem is `min cost @ x` with `r - A @ x = 0` and limits on `x` and `r`. Variables are the columns, then one `r`
-for each row. Any basis is dual feasible once each nonbasic variable sits at the limit that its reduced cost points to;
-where that limit is infinite, one that is `FAR` away stands in for it.
+The problem is `min cost @ x` with `r - A @ x = 0` and bounds on `x` and `r`. Variables are the columns, then one `r`
+for each row. Any basis is dual feasible once each nonbasic variable sits at the bound that its reduced cost points to;
+where that bound is infinite, one that is `ARTIFICIAL_BOUND` away stands in for it.
 
 A window's basis is nearly triangular, so its inverse is little more than its own columns in the right order.
 
@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochc.backends.native.calls import Codes1, Floats1, Floats2, Ints1, Places1, Shorts2, apart, entry
-from stochc.dsl.signals import Array
+from stochc.backends.native.calls import Codes1, Floats1, Floats2, Ints1, Places1, Shorts2, kernel_entry, noinline
+from stochc.base.arrays import Array
 
-FAR = 1e6
+ARTIFICIAL_BOUND = 1e6
 PRIMAL_TOLERANCE = 1e-9
 DUAL_TOLERANCE = 1e-8
 PIVOT_TOLERANCE = 1e-7
@@ -29,8 +29,8 @@ ROUNDS = 8
 OPTIMAL, FAILED = 0, 3
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO, FIXED = range(5)
 # Rows of the workspaces, which have an entry for each variable.
-COST, LOWER, UPPER, X, REDUCED, ALPHA, RHO, COLUMN, EXCESS, RATIO, REALS = range(11)
-HEAD, LISTED, MARK, COUNT, QUEUE, LATER, WHOLES = range(7)
+COST, LOWER, UPPER, X, REDUCED, ALPHA, RHO, COLUMN, EXCESS, RATIO, FLOAT_VECTORS = range(11)
+HEAD, LISTED, MARK, COUNT, QUEUE, LATER, INT_VECTORS = range(7)
 
 
 class Matrix(NamedTuple):
@@ -56,14 +56,20 @@ class Etas(NamedTuple):
     value: Floats1
 
 
-@entry
+@kernel_entry
 def solve_batch(
-    a: Matrix, etas: Etas, reals: Floats2, wholes: Shorts2, state: Codes1, numbers: Floats1, varying: Ints1,
+    a: Matrix, etas: Etas, float_work: Floats2, int_work: Shorts2, state: Codes1, numbers: Floats1, varying: Ints1,
     states: Floats2, data: Floats2, table: Floats2,
 ) -> int:  # fmt: skip
     """Fill a batch's `table`, and count the failures. `numbers` is the programme's data, and `state` the basis."""
     n, m, given = len(a.column_start) - 1, len(a.row_start) - 1, states.shape[1]
-    cost, lower, upper, x, reduced = reals[COST], reals[LOWER], reals[UPPER], reals[X], reals[REDUCED]
+    cost, lower, upper, x, reduced = (
+        float_work[COST],
+        float_work[LOWER],
+        float_work[UPPER],
+        float_work[X],
+        float_work[REDUCED],
+    )
     failures = 0
     for p in range(len(data)):
         for k in range(len(varying)):
@@ -77,7 +83,7 @@ def solve_batch(
         for k in range(len(a.by_column)):
             a.column_entries[k] = a.row_entries[a.by_column[k]]
         row = table[p]
-        if not _solve(a, etas, reals, wholes, state):
+        if not _solve(a, etas, float_work, int_work, state):
             row[0], failures = FAILED, failures + 1
             for j in range(n + m):
                 state[j] = AT_LOWER if j < n else BASIC
@@ -93,25 +99,25 @@ def solve_batch(
     return failures
 
 
-@apart
-def _solve(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> bool:
+@noinline
+def _solve(a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array) -> bool:
     pivots, rounds, fresh = 0, 0, False
     while pivots < 200 + 3 * len(state) and rounds < ROUNDS:
-        if not fresh and not _factorise(a, etas, reals, wholes, state):
+        if not fresh and not _factorise(a, etas, float_work, int_work, state):
             return False
-        _recompute(a, etas, reals, wholes, state)
-        done = _iterate(a, etas, reals, wholes, state)
+        _recompute(a, etas, float_work, int_work, state)
+        done = _iterate(a, etas, float_work, int_work, state)
         if done < 0:
             return False
-        if done == 0 and _certified(a, reals, state):
+        if done == 0 and _certified(a, float_work, state):
             return True
         pivots, rounds = pivots + done, rounds + (done < REFRESH_AFTER)
         fresh = 0 < done < REFRESH_AFTER and not fresh
     return False
 
 
-@apart
-def _forward(etas: Etas, v: Array) -> None:
+@noinline
+def _ftran(etas: Etas, v: Array) -> None:
     """v becomes the inverse of the basis times v."""
     pivot, scale, start, index, value = etas.pivot, etas.scale, etas.start, etas.row, etas.value
     for k in range(etas.used[0]):
@@ -121,8 +127,8 @@ def _forward(etas: Etas, v: Array) -> None:
                 v[index[e]] -= step * value[e]
 
 
-@apart
-def _backward(etas: Etas, v: Array) -> None:
+@noinline
+def _btran(etas: Etas, v: Array) -> None:
     """v becomes v times the inverse of the basis."""
     pivot, scale, start, index, value = etas.pivot, etas.scale, etas.start, etas.row, etas.value
     for k in range(etas.used[0] - 1, -1, -1):
@@ -132,7 +138,7 @@ def _backward(etas: Etas, v: Array) -> None:
         v[pivot[k]] = total * scale[k]
 
 
-@apart
+@noinline
 def _scatter(a: Matrix, j: int, factor: float, v: Array) -> None:
     """Add a multiple of variable j's column to v."""
     n = len(a.column_start) - 1
@@ -143,7 +149,7 @@ def _scatter(a: Matrix, j: int, factor: float, v: Array) -> None:
             v[a.row_of[e]] -= factor * a.column_entries[e]
 
 
-@apart
+@noinline
 def _push(etas: Etas, v: Array, row: int) -> bool:
     """Make the transformed column v basic in a row, and clear it. False if there is no room."""
     k = etas.used[0]
@@ -158,7 +164,7 @@ def _push(etas: Etas, v: Array, row: int) -> bool:
     return bool(room)
 
 
-@apart
+@noinline
 def _push_plain(a: Matrix, etas: Etas, j: int, row: int) -> None:
     """Like `_push`, for a column that the etas so far leave as it is."""
     k = etas.used[0]
@@ -171,16 +177,22 @@ def _push_plain(a: Matrix, etas: Etas, j: int, row: int) -> None:
     etas.pivot[k], etas.start[k + 1], etas.used[0] = row, end, k + 1
 
 
-@apart
-def _factorise(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> bool:
-    """Invert the basis, after mending it if it is singular or has the wrong size. False if it fills in too much.
+@noinline
+def _factorise(a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array) -> bool:
+    """Invert the basis, after repairing it if it is singular or has the wrong size. False if it fills in too much.
 
     Columns that are alone in a row come first, and those with only one row last. Where there is neither, one column is
     set aside as a spike, and only the spikes fill in.
     """
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
-    head, waiting, count, queue, later = wholes[HEAD], wholes[MARK], wholes[COUNT], wholes[QUEUE], wholes[LATER]
-    spikes, column = wholes[LISTED], reals[COLUMN, :m]
+    head, waiting, count, queue, later = (
+        int_work[HEAD],
+        int_work[MARK],
+        int_work[COUNT],
+        int_work[QUEUE],
+        int_work[LATER],
+    )
+    spikes, column = int_work[LISTED], float_work[COLUMN, :m]
     etas.used[0] = queued = last = spiked = 0
     for i in range(m):
         head[i], count[n + i] = n + i if state[n + i] == BASIC else -1, 0
@@ -232,7 +244,7 @@ def _factorise(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array)
                     queue[queued], queued = row, queued + 1
     for k in range(spiked):
         _scatter(a, spikes[k], 1.0, column)
-        _forward(etas, column)
+        _ftran(etas, column)
         best, size = -1, PIVOT_TOLERANCE
         for i in range(m):
             if head[i] < 0 and abs(column[i]) > size:
@@ -252,25 +264,31 @@ def _factorise(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array)
     return True
 
 
-@apart
+@noinline
 def _limit(lower: float, upper: float, side: int) -> float:
     """Where a nonbasic variable sits."""
     if side == AT_UPPER:
-        return upper if upper < np.inf else max(lower, 0.0) + FAR
+        return upper if upper < np.inf else max(lower, 0.0) + ARTIFICIAL_BOUND
     if side == AT_ZERO:
         return 0.0
-    return lower if lower > -np.inf else min(upper, 0.0) - FAR
+    return lower if lower > -np.inf else min(upper, 0.0) - ARTIFICIAL_BOUND
 
 
-@apart
-def _recompute(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> None:
+@noinline
+def _recompute(a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array) -> None:
     """Reduced costs, the side of each nonbasic variable, and the values of the basic ones, all from the start."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
-    cost, lower, upper, x, reduced = reals[COST], reals[LOWER], reals[UPPER], reals[X], reals[REDUCED]
-    head, duals, basics, excess = wholes[HEAD], reals[RHO, :m], reals[COLUMN, :m], reals[EXCESS]
+    cost, lower, upper, x, reduced = (
+        float_work[COST],
+        float_work[LOWER],
+        float_work[UPPER],
+        float_work[X],
+        float_work[REDUCED],
+    )
+    head, duals, basics, excess = int_work[HEAD], float_work[RHO, :m], float_work[COLUMN, :m], float_work[EXCESS]
     for i in range(m):
         duals[i] = cost[head[i]]
-    _backward(etas, duals)
+    _btran(etas, duals)
     for j in range(n + m):
         reduced[j] = cost[j]
     for i in range(m):
@@ -293,19 +311,25 @@ def _recompute(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array)
         elif x[j] != 0:
             for e in range(a.column_start[j], a.column_start[j + 1]):
                 basics[a.row_of[e]] += x[j] * a.column_entries[e]
-    _forward(etas, basics)
+    _ftran(etas, basics)
     for i in range(m):
         j = head[i]
         x[j], basics[i] = basics[i], 0.0
         excess[i] = max(lower[j] - x[j], x[j] - upper[j])
 
 
-@apart
-def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -> int:
+@noinline
+def _iterate(a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array) -> int:
     """Pivot until the basis is feasible or due to be factorised. The number of pivots, or -1 if it cannot go on."""
     m = len(a.row_start) - 1
-    lower, upper, x, reduced, alpha = reals[LOWER], reals[UPPER], reals[X], reals[REDUCED], reals[ALPHA]
-    head, listed, column, excess = wholes[HEAD], wholes[LISTED], reals[COLUMN, :m], reals[EXCESS]
+    lower, upper, x, reduced, alpha = (
+        float_work[LOWER],
+        float_work[UPPER],
+        float_work[X],
+        float_work[REDUCED],
+        float_work[ALPHA],
+    )
+    head, listed, column, excess = int_work[HEAD], int_work[LISTED], float_work[COLUMN, :m], float_work[EXCESS]
     for done in range(REFRESH_AFTER):
         row, worst = -1, PRIMAL_TOLERANCE
         for i in range(m):
@@ -315,8 +339,8 @@ def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -
             return done
         leaving = head[row]
         rises = x[leaving] < lower[leaving]
-        size = _pivot_row(a, etas, reals, wholes, state, row, -1.0 if rises else 1.0)
-        entering = _ratio_test(a, etas, reals, wholes, state, size, worst)
+        size = _pivot_row(a, etas, float_work, int_work, state, row, -1.0 if rises else 1.0)
+        entering = _ratio_test(a, etas, float_work, int_work, state, size, worst)
         step = max(reduced[entering] / alpha[entering], 0.0) if entering >= 0 else 0.0
         for k in range(size):
             reduced[listed[k]] -= step * alpha[listed[k]]
@@ -325,7 +349,7 @@ def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -
             return -1
         reduced[entering], reduced[leaving] = 0.0, step if rises else -step
         _scatter(a, entering, 1.0, column)
-        _forward(etas, column)
+        _ftran(etas, column)
         if not abs(column[row]) > 0.1 * PIVOT_TOLERANCE:
             column[:] = 0.0
             return -1
@@ -343,13 +367,13 @@ def _iterate(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array) -
     return REFRESH_AFTER
 
 
-@apart
-def _pivot_row(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array, row: int, sign: float) -> int:
+@noinline
+def _pivot_row(a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array, row: int, sign: float) -> int:
     """List the variables that can move with their entries in a row of the tableau, times `sign`, and count them."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
-    rho, alpha, listed, mark, size = reals[RHO, :m], reals[ALPHA], wholes[LISTED], wholes[MARK], 0
+    rho, alpha, listed, mark, size = float_work[RHO, :m], float_work[ALPHA], int_work[LISTED], int_work[MARK], 0
     rho[row] = sign
-    _backward(etas, rho)
+    _btran(etas, rho)
     for i in range(m):
         if rho[i] == 0:
             continue
@@ -368,12 +392,20 @@ def _pivot_row(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array,
     return size
 
 
-@apart
-def _ratio_test(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array, size: int, slope: float) -> int:
-    """The entering variable, or -1. Those whose whole range is not enough go to their other limit instead."""
+@noinline
+def _ratio_test(
+    a: Matrix, etas: Etas, float_work: Array, int_work: Array, state: Array, size: int, slope: float
+) -> int:
+    """The entering variable, or -1. Those whose whole range is not enough go to their other bound instead."""
     m = len(a.row_start) - 1
-    lower, upper, x, reduced, alpha = reals[LOWER], reals[UPPER], reals[X], reals[REDUCED], reals[ALPHA]
-    listed, left, ratio, column = wholes[LISTED], wholes[QUEUE], reals[RATIO], reals[COLUMN, :m]
+    lower, upper, x, reduced, alpha = (
+        float_work[LOWER],
+        float_work[UPPER],
+        float_work[X],
+        float_work[REDUCED],
+        float_work[ALPHA],
+    )
+    listed, left, ratio, column = int_work[LISTED], int_work[QUEUE], float_work[RATIO], float_work[COLUMN, :m]
     count, entering, flipped = 0, -1, False
     for k in range(size):
         j = listed[k]
@@ -399,20 +431,20 @@ def _ratio_test(a: Matrix, etas: Etas, reals: Array, wholes: Array, state: Array
         x[j], flipped, count = other, True, count - 1
         left[best], ratio[best] = left[count], ratio[count]
     if flipped:
-        _forward(etas, column)
+        _ftran(etas, column)
         for i in range(m):
             if column[i] != 0:
-                j = wholes[HEAD, i]
+                j = int_work[HEAD, i]
                 x[j], column[i] = x[j] - column[i], 0.0
-                reals[EXCESS, i] = max(lower[j] - x[j], x[j] - upper[j])
+                float_work[EXCESS, i] = max(lower[j] - x[j], x[j] - upper[j])
     return entering
 
 
-@apart
-def _certified(a: Matrix, reals: Array, state: Array) -> bool:
-    """Whether the values meet every row and limit, and each reduced cost that is not 0 presses on a real limit."""
+@noinline
+def _certified(a: Matrix, float_work: Array, state: Array) -> bool:
+    """Whether the values meet every row and bound, and each reduced cost that is not 0 presses on a real bound."""
     n, m = len(a.column_start) - 1, len(a.row_start) - 1
-    lower, upper, x, reduced = reals[LOWER], reals[UPPER], reals[X], reals[REDUCED]
+    lower, upper, x, reduced = float_work[LOWER], float_work[UPPER], float_work[X], float_work[REDUCED]
     for i in range(m):
         activity = 0.0
         for e in range(a.row_start[i], a.row_start[i + 1]):

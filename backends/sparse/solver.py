@@ -12,8 +12,8 @@ from stochc.backends.cuts import Cuts
 from stochc.backends.highs import Highs, WarmSolver
 from stochc.backends.native import runtime
 from stochc.backends.sparse import kernel
-from stochc.compiler.problem import Stage
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.program import Stage
 
 MAX_ROWS = 5_000  # each pivot scans every row, so HiGHS catches up on larger programmes
 _FILL = 12  # room for the inverse, as a multiple of the matrix
@@ -46,7 +46,7 @@ class SparseSolver(StageSolver):
         self.counts, self._fallback = counts, WarmSolver(stage, cuts, Counter())
         self._credit = _CHUNK  # falls with each failure; once it is gone, HiGHS takes all that is left
         program = stage.program.copy()
-        n, m, entries = program.columns, program.rows, program.split()[5]
+        n, m, entries = program.columns, program.rows, program.split().entries
         order = np.argsort(program.column_of, kind="stable")
         row_start, column_of, column_start, row_of, by_column = (
             each.astype(np.uint32)
@@ -62,7 +62,7 @@ class SparseSolver(StageSolver):
             np.empty(room, np.uint32), np.empty(room),
         )  # fmt: skip
         self._basis = np.empty(n + m, np.int8)
-        spaces = np.zeros((kernel.REALS, n + m)), np.zeros((kernel.WHOLES, n + m), np.int32)
+        spaces = np.zeros((kernel.FLOAT_VECTORS, n + m)), np.zeros((kernel.INT_VECTORS, n + m), np.int32)
         varying = stage.varying.astype(np.int64)
         self._kernel = kernel.solve_batch.bind(matrix, etas, *spaces, self._basis, program.data, varying)
         self.reset()

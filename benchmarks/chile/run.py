@@ -33,14 +33,14 @@ def main():
         convert(options.case, Path(folder))
         began = time.process_time()
         model = stochc.load(Path(__file__).with_name("chile.stoch"), {"tables": Path(folder), "every": options.every})
-        stage = model._problem.stages[2]
+        stage = model._loaded.problem.stages[2]
         compiling = time.process_time() - began
     print(f"compiled in {compiling:.1f} s: {stage.program.columns} columns, {stage.program.rows} rows, "
           f"{len(stage.outgoing)} states a stage", flush=True)  # fmt: skip
     began = time.process_time()
     limit = {"time_limit": options.seconds} if options.seconds else {}
     policy = model.solve(iterations=options.iterations, progress=progress, **limit)
-    training, solves = marks[max(marks)], policy._inner.backend.counts["solves"]
+    training, solves = marks[max(marks)], policy._policy.method.backend.counts["solves"]
     if ten := [done for done in marks if done <= 10]:
         print(f"compiling takes {compiling / marks[max(ten)]:.1%} of the first {max(ten)} iterations")
     print(f"{solves:,} solves in {time.process_time() - began:.0f} s, of which {training:.0f} s in the iterations: "

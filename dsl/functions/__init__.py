@@ -7,24 +7,50 @@ import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Any, Protocol
 
+from stochc.base.errors import suggest
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError, Span
-from stochc.dsl.scope import Env
-from stochc.dsl.timeline import Timeline
+from stochc.dsl.ir import Model
+from stochc.dsl.ir.affine import Atom
+from stochc.dsl.ir.coefficients import Coefficient
+from stochc.dsl.ir.timeline import Timeline
+from stochc.dsl.ir.units import Unit
 from stochc.dsl.values import Number, Value
-from stochc.tables.errors import suggest
+from stochc.dsl.values.scope import Env, Scope
 
-if TYPE_CHECKING:
-    from stochc.dsl.evaluator import Evaluator
+
+class Context(Protocol):
+    """The elaborator, with the model as it stands."""
+
+    model: Model
+
+    def lookup(self, name: ast.Name, env: Env) -> Value: ...
+    def member(self, scope: Scope, name: ast.Name) -> Value: ...
+    def timeline(self, span: Span) -> Timeline: ...
+
+
+class Evaluation(Protocol):
+    """What a function may ask of the evaluator."""
+
+    context: Context
+    implied_units: dict[Atom, Unit]
+    read_cuts: Callable[[Path, int], Any] | None
+
+    def value(self, node: ast.Node, env: Env) -> Value: ...
+    def number(self, node: ast.Node, env: Env) -> Number: ...
+    def as_number(self, value: Value, span: Span) -> Number: ...
+    def condition(self, node: ast.Node, env: Env) -> Coefficient: ...
+    def constant(self, node: ast.Node, env: Env, unit: Unit, what: str) -> float: ...
 
 
 @dataclass(frozen=True)
 class Call:
     """One call of a function, with its arguments not yet evaluated."""
 
-    evaluator: Evaluator
+    evaluator: Evaluation
     node: ast.Call
     env: Env
 

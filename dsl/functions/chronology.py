@@ -7,12 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochc.dsl.blocks import Derived
+from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.signals import Array, Random
-from stochc.dsl.units import HOUR, PLAIN
+from stochc.dsl.ir.coefficients import Random
+from stochc.dsl.ir.units import HOUR, PLAIN
 from stochc.dsl.values import Column, Number, Record, Value, show
+from stochc.dsl.values.blocks import Derived
 
 
 def _flags(holds: Array | bool) -> Number:
@@ -24,12 +25,12 @@ def _chronology(call: Call) -> Value:
     call.expect("chronology()", 0)
     timeline = call.timeline
     if "chronology" not in timeline.memo:
-        wraps, zoom, periods = timeline.day_of is not None, timeline.zoom, np.arange(timeline.size)
-        stage_one = (timeline.stage_of == 1) & (zoom is None or zoom.stage == 1)
-        elapsed = timeline.starts + (zoom.whole.stage_starts[zoom.stage - 1] if zoom else 0.0)
+        wraps, hourly_view, periods = timeline.day_of is not None, timeline.hourly_view, np.arange(timeline.size)
+        stage_one = (timeline.stage_of == 1) & (hourly_view is None or hourly_view.stage == 1)
+        elapsed = timeline.starts + (hourly_view.original.stage_starts[hourly_view.stage - 1] if hourly_view else 0.0)
         cycle = timeline.size if timeline.day_of is None else np.bincount(timeline.day_of).min()
         timeline.memo["chronology"] = Record({
-            "hourly": _flags(zoom is not None),
+            "hourly": _flags(hourly_view is not None),
             "ordered": _flags(timeline.ordered),
             "even": _flags(bool((timeline.lengths == timeline.lengths[0]).all())),
             "wraps": _flags(wraps),
@@ -44,8 +45,8 @@ def _chronology(call: Call) -> Value:
 
 def _holds_date(call: Call) -> Value:
     call.expect('holds_date("12-01")', 1)
-    text, zoom = call.value(0), call.timeline.zoom
-    timeline = zoom.whole if zoom else call.timeline
+    text, hourly_view = call.value(0), call.timeline.hourly_view
+    timeline = hourly_view.original if hourly_view else call.timeline
     try:
         day = datetime.date.fromisoformat(f"2001-{text}")
     except ValueError:
@@ -58,7 +59,7 @@ def _holds_date(call: Call) -> Value:
     years = range(start.year, start.year + int(timeline.stage_starts[-1] // 8760) + 2)
     hours = np.array([(datetime.datetime(year, day.month, day.day) - start).total_seconds() / 3600 for year in years])
     holds = np.isin(timeline.stage_of, timeline.stage_at(hours[hours < timeline.stage_starts[-1] - 1e-6]))
-    return _flags(holds[(zoom.stage - 1) * timeline.periods] if zoom else holds)
+    return _flags(holds[(hourly_view.stage - 1) * timeline.periods] if hourly_view else holds)
 
 
 def _ever(call: Call) -> Value:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.signals import Array
-from stochc.dsl.units import HOUR
+from stochc.dsl.ir.units import HOUR
 from stochc.dsl.values import Number, Value
 
 

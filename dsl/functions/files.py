@@ -9,7 +9,7 @@ from typing import Any
 
 from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.functions import Call
-from stochc.dsl.units import HOUR
+from stochc.dsl.ir.units import HOUR
 from stochc.dsl.values import Number, Record, Rows, Value, show
 from stochc.tables.deferred import pd
 
@@ -37,7 +37,7 @@ def read(call: Call, frame: Any = None) -> Value:
 
 
 def _plain(value: Value, span: Span) -> Any:
-    """An option as a Python value: a text, number, truth, duration, list or dictionary."""
+    """An option as a Python value: a text, number, boolean, duration, list or dictionary."""
     if isinstance(value, str):
         return str(value)
     if isinstance(value, list):

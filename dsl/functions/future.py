@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from stochc.dsl import affine, ir
-from stochc.dsl.affine import Affine, Ref
+from stochc.base.arrays import Array
+from stochc.base.errors import DataError, suggest
+from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.signals import Array
-from stochc.dsl.units import PLAIN, Unit, parse_unit
+from stochc.dsl.ir import affine
+from stochc.dsl.ir.affine import Affine, Ref
+from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
 from stochc.dsl.values import Number, Record, Value, is_constant, show
-from stochc.tables.errors import DataError, suggest
 
 _INTERCEPT = "(intercept)"  # the first column of the table of cuts, followed by their unit of money
 
@@ -85,12 +86,14 @@ def _future_cost(call: Call) -> Value:
     folder, model = call.value(0), call.evaluator.context.model
     given = {key: call.evaluator.value(each.value, call.env) for key, each in call.node.keywords.items()}
     others = given.pop("others", Record({}))
-    whole = all(is_constant(v) and v.unit is PLAIN and v.amount.is_integer() and v.amount >= 1 for v in given.values())
-    if not isinstance(folder, str) or "stage" not in given or not whole or not isinstance(others, Record):
+    integral = all(
+        is_constant(v) and v.unit is PLAIN and v.amount.is_integer() and v.amount >= 1 for v in given.values()
+    )
+    if not isinstance(folder, str) or "stage" not in given or not integral or not isinstance(others, Record):
         raise ModelError("`future_cost` needs a folder and the number of a stage", call.span, f"write {usage}")
     if call.timeline.cyclic:
         raise ModelError("a cyclic horizon has no end", call.span, "leave `future_cost` out")
-    if call.timeline.zoom and call.timeline.zoom.stage < call.timeline.zoom.whole.stages:
+    if call.timeline.hourly_view and call.timeline.hourly_view.stage < call.timeline.hourly_view.original.stages:
         return Number(affine.constant(0.0))
     stage, node = int(given["stage"].amount), int(given["node"].amount) if "node" in given else None
     key = json.dumps(["cuts", call.span.source.name, folder, stage, node])  # part of the saved format

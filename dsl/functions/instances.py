@@ -7,13 +7,12 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any
 
-from stochc.dsl import lookup
+from stochc.base.errors import suggest
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.scope import Scope
-from stochc.dsl.values import Family, Number, Record, Value, label, show
-from stochc.tables.errors import suggest
+from stochc.dsl.values import Family, Number, Record, Value, label, lookup, show
+from stochc.dsl.values.scope import Scope
 
 
 def truth(holds: object) -> Number:
@@ -47,14 +46,14 @@ def _name(call: Call) -> Value:
 def _instances(call: Call) -> Value:
     count = call.expect("instances(Component, ...)", 1, 100)
     context: Any = call.evaluator.context
-    bodies = set()
+    definitions = set()
     for value in map(call.value, range(count)):
         if not hasattr(value, "definition"):
             raise ModelError(f"expected a component, not {show(value)}", call.span, "write instances(Bus)")
-        bodies.add(id(value.definition.body))
-    if not context._connected:
+        definitions.add(value.definition)
+    if not context.connected:
         raise ModelError("the instances are needed before all are known", call.span, "keep this out of indices")
-    return [scope for scope in context.scopes if id(scope.statements) in bodies]
+    return [scope for scope in context.scopes if scope.lineage and scope.lineage[-1] in definitions]
 
 
 def _by_name(assets: Value, call: Call) -> dict[str, list[Scope]]:

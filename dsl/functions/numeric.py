@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochc.dsl import arithmetic, lookup, signals
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.units import PLAIN
-from stochc.dsl.values import Missing, Number, Record, RiskMix, Value, show
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.units import PLAIN
+from stochc.dsl.values import Missing, Number, Record, RiskMix, Value, arithmetic, lookup, show
 
 
 def _entries(call: Call, absent: float) -> list[Number]:
@@ -49,7 +49,7 @@ def _of_one(call: Call) -> Value:
 
 def _len(call: Call) -> Value:
     call.expect("len(list)", 1)
-    return Number(signals.add(lookup.as_subset(call.value(0), call.span).present))
+    return Number(coefficients.add(lookup.as_subset(call.value(0), call.span).present))
 
 
 def _has(call: Call) -> Value:

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochc.dsl import lookup
 from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.functions import Call
-from stochc.dsl.units import PLAIN
-from stochc.dsl.values import Missing, Number, Value, is_constant, label
+from stochc.dsl.ir.units import PLAIN
+from stochc.dsl.values import Missing, Number, Value, is_constant, label, lookup
 
 START = "start"  # in the column `product`: the row gives Λ
+_USAGE = "proxy(table, technology, zone) or proxy(table, technology, zone, product)"
 _ESCAPE = re.compile(r"^'(?=\s*[=+\-@])")  # written before a text that a spreadsheet would run
 
 
@@ -36,17 +36,22 @@ def _index(table: Value, span: Span) -> dict[tuple[str, ...], dict[float, float]
     return found
 
 
+def proxy_key(call: Call) -> tuple[str, str, str]:
+    """The technology, zone and product that a call of `proxy` names."""
+    count = call.expect(_USAGE, 3, 4)
+    return label(call.value(1), 0), label(call.value(2), 0), label(call.value(3), 0) if count == 4 else START
+
+
 def _proxy(call: Call) -> Value:
-    count = call.expect("proxy(table, technology, zone) or proxy(table, technology, zone, product)", 3, 4)
+    call.expect(_USAGE, 3, 4)
     table, timeline = call.value(0), call.timeline
     if isinstance(table, list) and not table:
         return Number(0.0)
     if timeline.memo.get(("proxies", id(table)), [None])[0] is not table:  # a copied memo has another's ids
         timeline.memo["proxies", id(table)] = table, _index(table, call.span)
-    key = (label(call.value(1), 0), label(call.value(2), 0), label(call.value(3), 0) if count == 4 else START)
     values = np.zeros(timeline.size)
-    for stage, value in sorted(timeline.memo["proxies", id(table)][1].get(key, {}).items()):
-        values[timeline.stage_of + (timeline.zoom.stage - 1 if timeline.zoom else 0) >= stage] = value
+    for stage, value in sorted(timeline.memo["proxies", id(table)][1].get(proxy_key(call), {}).items()):
+        values[timeline.stage_of + (timeline.hourly_view.stage - 1 if timeline.hourly_view else 0) >= stage] = value
     return Number(float(values[0]) if (values == values[0]).all() else values)
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from stochc.dsl import arithmetic, ir, signals
+from stochc.base.arrays import Array
+from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.signals import Array, Random, Signal
-from stochc.dsl.units import HOUR, PLAIN, Unit
-from stochc.dsl.values import Number, Value
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.coefficients import Coefficient, Random
+from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.values import Number, Value, arithmetic
 
 _SAMPLES = "samples of processes"  # the key in a timeline's memo
 _MOST_PATHS, _LEAST_PATHS, _NUMBERS = 10_000, 1000, 10_000_000
@@ -24,9 +26,9 @@ def reads_processes(model: ir.Model) -> bool:
     return _SAMPLES in model.timeline.memo
 
 
-def _read(call: Call, signal: Signal, paths_of: Callable[[int, Any], Array]) -> Array:
-    """The signal as `[path, period]`, with each process that it uses at `paths_of(its number, the process)`."""
-    timeline, used = call.timeline, signals.members_used(signal)
+def _read(call: Call, coefficient: Coefficient, paths_of: Callable[[int, Any], Array]) -> Array:
+    """The coefficient as `[path, period]`, with each process that it uses at `paths_of(its number, the process)`."""
+    timeline, used = call.timeline, coefficients.members_used(coefficient)
     parts = [
         (each.offset, paths_of(number, each.process))
         for number, each in enumerate(call.evaluator.context.model.uncertainties)
@@ -40,13 +42,13 @@ def _read(call: Call, signal: Signal, paths_of: Callable[[int, Any], Array]) -> 
             values[:, own] = paths[:, timeline.stage_of[periods[own]] - 1, entries[own] - offset]
         return values
 
-    values = signals.evaluate(signal, np.arange(timeline.size), members)
+    values = coefficients.evaluate(coefficient, np.arange(timeline.size), members)
     if parts and not np.isfinite(values).all():
         raise ModelError("this has no finite value for some outcome", call.span, "look for a division by zero")
     return np.broadcast_to(values, (len(parts[0][1]) if parts else 1, timeline.size))
 
 
-def _sample(call: Call, signal: Signal) -> Array:
+def _sample(call: Call, coefficient: Coefficient) -> Array:
     """Every call meets the same paths, whatever the run's seed, since these numbers are part of the model."""
     timeline = call.timeline
     count = int(np.clip(_NUMBERS // timeline.size, _LEAST_PATHS, _MOST_PATHS))
@@ -61,7 +63,7 @@ def _sample(call: Call, signal: Signal) -> Array:
             drawn[number] = np.concatenate([part[:, :, :named].copy() for part in parts])
         return np.asarray(drawn[number])
 
-    return _read(call, signal, paths_of)
+    return _read(call, coefficient, paths_of)
 
 
 def _fixed(call: Call, number: Number, unit: Unit, what: str) -> Array:
@@ -102,24 +104,24 @@ def _quantile(call: Call) -> Value:
     return _known(ordered[ranks, np.arange(len(ranks))], number.unit)
 
 
-def _is_linear(signal: Signal) -> bool:
-    if not isinstance(signal, Random):
+def _is_linear(coefficient: Coefficient) -> bool:
+    if not isinstance(coefficient, Random):
         return True
-    uncertain = [isinstance(arg, Random) for arg in signal.args]
+    uncertain = [isinstance(arg, Random) for arg in coefficient.args]
     allowed = {"member": not any(uncertain), "+": True, "*": sum(uncertain) == 1, "/": not uncertain[-1]}
-    return allowed.get(signal.op, False) and all(map(_is_linear, signal.args))
+    return allowed.get(coefficient.op, False) and all(map(_is_linear, coefficient.args))
 
 
 def _expected(call: Call) -> Value:
     call.expect("expected(e)", 1)
     number, timeline = call.number(0), call.timeline
-    signal = arithmetic.known(number, call.span, "an expected value")
+    coefficient = arithmetic.known(number, call.span, "an expected value")
 
     def forecast(_: int, process: Any) -> Array:
         timeline.memo.setdefault(_SAMPLES, {})
         return np.asarray(process.forecast(np.zeros((1, 0, process.width)), timeline.stages))
 
-    values = _read(call, signal, forecast) if _is_linear(signal) else _sample(call, signal)
+    values = _read(call, coefficient, forecast) if _is_linear(coefficient) else _sample(call, coefficient)
     return _known(values.mean(axis=0), number.unit)
 
 

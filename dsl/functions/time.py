@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochc.dsl import affine, signals
-from stochc.dsl.affine import Affine, Applied, Ref
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.ir import Constraint, Origin, Variable
-from stochc.dsl.signals import Random, Signal
-from stochc.dsl.units import PLAIN
+from stochc.dsl.ir import Constraint, Origin, Variable, affine, coefficients
+from stochc.dsl.ir.affine import Affine, Applied, Ref
+from stochc.dsl.ir.coefficients import Coefficient, Random
+from stochc.dsl.ir.units import PLAIN
 from stochc.dsl.values import Value, from_affine
 
 
@@ -35,10 +34,10 @@ def _holds_for_stage(expression: Affine, call: Call) -> bool:
     """Whether an expression has one value throughout each stage."""
     timeline, variables = call.timeline, call.evaluator.context.model.variables
 
-    def steady(signal: Signal) -> bool:
-        if isinstance(signal, Random):
-            return signal.op == "at" or all(map(steady, signal.args))
-        values = timeline.by_stage(np.broadcast_to(signal, timeline.size))
+    def steady(coefficient: Coefficient) -> bool:
+        if isinstance(coefficient, Random):
+            return coefficient.op == "at" or all(map(steady, coefficient.args))
+        values = timeline.by_stage(np.broadcast_to(coefficient, timeline.size))
         return np.array_equal(values, values[:, :1].repeat(timeline.periods, axis=1), equal_nan=True)
 
     def lasts(atom: affine.Atom) -> bool:
@@ -50,7 +49,7 @@ def _holds_for_stage(expression: Affine, call: Call) -> bool:
 
 
 def _shift(expression: Affine, lag: int, call: Call, by_stage: bool) -> Affine:
-    """The expression `lag` periods earlier, or so many stages. A series has no value, NaN, before the horizon."""
+    """The expression `lag` periods earlier, or this many stages. A series has no value, NaN, before the horizon."""
     timeline, model = call.timeline, call.evaluator.context.model
     factors = [*expression.terms.values(), expression.constant]
     totals = any(isinstance(atom, Applied) and atom.op == "total" for atom in expression.terms)
@@ -67,7 +66,7 @@ def _shift(expression: Affine, lag: int, call: Call, by_stage: bool) -> Affine:
     moved = expression.map(
         lambda s: np.where(earlier >= 0, s[np.maximum(earlier, 0)], np.nan) if isinstance(s, np.ndarray) else s
     )
-    terms: dict[affine.Atom, Signal] = {}
+    terms: dict[affine.Atom, Coefficient] = {}
     for atom, factor in moved.terms.items():
         if isinstance(atom, Applied):
             terms[replace(atom, args=tuple(_shift(arg, lag, call, by_stage) for arg in atom.args))] = factor
@@ -84,15 +83,15 @@ def _total(call: Call) -> Value:
         active = np.repeat(timeline.by_stage(active).any(axis=1), timeline.periods)
     number = call.evaluator.number(call.node.arguments[0], replace(call.env, active=active))
     expression = number.affine
-    weighted = signals.multiply(expression.constant, timeline.weights)
+    weighted = coefficients.multiply(expression.constant, timeline.weights)
     if isinstance(weighted, Random):
         first = (timeline.stage_of - 1.0) * timeline.periods
-        constant = signals.add([Random("at", (weighted, first + period)) for period in range(timeline.periods)])
+        constant = coefficients.add([Random("at", (weighted, first + period)) for period in range(timeline.periods)])
     elif isinstance(weighted, np.ndarray):
         constant = np.repeat(timeline.by_stage(weighted).sum(axis=1), timeline.periods)
     else:
         constant = 0.0
-    terms: dict[affine.Atom, Signal] = {}
+    terms: dict[affine.Atom, Coefficient] = {}
     if expression.terms:
         terms[Applied("total", (Affine(expression.terms),), call.span)] = 1.0
     total = from_affine(Affine(terms, constant), number.unit)

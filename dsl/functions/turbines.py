@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochc.dsl import arithmetic, lookup, signals
+from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.signals import Array, Signal
-from stochc.dsl.units import Unit, parse_unit
-from stochc.dsl.values import Column, Number, Record, Value, is_constant, show
+from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.coefficients import Coefficient
+from stochc.dsl.ir.units import Unit, parse_unit
+from stochc.dsl.values import Column, Number, Record, Value, arithmetic, is_constant, lookup, show
 
 _USAGE = "power_curve(speed, speeds, powers), power_curve(speed, row) or power_curve(speed, cut_in, rated, cut_out)"
 
@@ -38,26 +39,28 @@ def _power(call: Call, count: int, speed: Number) -> Number:
     if len(x) != len(y) or len(x) < 2 or not (np.diff(x) > 0).all():
         raise ModelError("this is not a power curve", call.span, "give two or more rising speeds, and a power for each")
     bends = np.diff(np.diff(y) / np.diff(x), prepend=0.0)
-    beyond = (signals.apply("max", signals.add([amount, -knot]), 0.0) for knot in x.tolist())
-    curve = signals.add([float(y[0]), *map(signals.multiply, beyond, bends.tolist())])
-    return Number(_turning(amount, x, signals.apply("min", signals.apply("max", curve, y.min()), y.max())), unit)
+    beyond = (coefficients.apply("max", coefficients.add([amount, -knot]), 0.0) for knot in x.tolist())
+    curve = coefficients.add([float(y[0]), *map(coefficients.multiply, beyond, bends.tolist())])
+    return Number(
+        _turning(amount, x, coefficients.apply("min", coefficients.apply("max", curve, y.min()), y.max())), unit
+    )
 
 
-def _cubic(speed: Signal, marks: Array, call: Call) -> Signal:
+def _cubic(speed: Coefficient, marks: Array, call: Call) -> Coefficient:
     """The share of rated power, which rises with the cube of the speed."""
     cut_in, rated, cut_out = marks.tolist()
     if not 0 <= cut_in < rated <= cut_out:
         raise ModelError("these speeds do not rise", call.span, "give the cut-in, rated and cut-out speeds, in order")
-    cube = signals.apply("^", signals.apply("min", speed, rated), 3.0)
-    return _turning(speed, marks, signals.apply("/", signals.add([cube, -(cut_in**3)]), rated**3 - cut_in**3))
+    cube = coefficients.apply("^", coefficients.apply("min", speed, rated), 3.0)
+    return _turning(speed, marks, coefficients.apply("/", coefficients.add([cube, -(cut_in**3)]), rated**3 - cut_in**3))
 
 
-def _turning(speed: Signal, speeds: Array, power: Signal) -> Signal:
+def _turning(speed: Coefficient, speeds: Array, power: Coefficient) -> Coefficient:
     """Nothing below the first speed or above the last."""
-    still = signals.apply(
-        "or", signals.apply("<", speed, float(speeds[0])), signals.apply(">", speed, float(speeds[-1]))
+    still = coefficients.apply(
+        "or", coefficients.apply("<", speed, float(speeds[0])), coefficients.apply(">", speed, float(speeds[-1]))
     )
-    return signals.apply("where", still, 0.0, power)
+    return coefficients.apply("where", still, 0.0, power)
 
 
 def _row(row: Value, unit: Unit, call: Call) -> tuple[list[Value], list[Value]]:

@@ -1,1 +1,1 @@
-"""Stochastic dual dynamic programming on a lattice."""
+"""Stochastic dual dynamic programming. Start with `algorithm.py`; `interfaces.py` lists where it can be varied."""

@@ -8,12 +8,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.compiler.bounds import Limits, derive_limits
 from stochc.compiler.commitments import Split
-from stochc.compiler.problem import Multistage, Stage
+from stochc.compiler.problem import Multistage
+from stochc.compiler.program import Stage
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
-from stochc.stdlib.processes.base import draw, ladder
+from stochc.stdlib.processes.base import draw, offset_cdf
 
 _SHARE_ALL_BELOW = 128  # with so few outcomes, solving them all and giving every node a cut is always worth it
 _RARE = 0.1  # an outcome is rare if its probability is below this share of an equally likely one's
@@ -56,7 +57,7 @@ class Layer:
     def __init__(self, t: int, stage: Stage, nodes: int, limits: Limits, horizon: int) -> None:
         self.t, self.stage, self.nodes, self.limits = t, stage, nodes, limits
         self.relaxed = replace(stage, program=stage.program.relaxed()) if stage.program.integer.any() else stage
-        self.reach = limits.upper - limits.lower
+        self.state_range = limits.upper - limits.lower
         self.exploration = min(0.25, 1 / max(horizon, 1))  # about one rare outcome on each path
         self.next: int | None = None
         self.fan: Fan
@@ -64,15 +65,17 @@ class Layer:
         self._parts: dict[int, Fan] = {}
 
     @cached_property
-    def _ladder(self) -> Array:
-        return ladder((1 - self.exploration) * self.fan.probabilities + self.exploration * rare(self.fan.probabilities))
+    def _offset_cdf(self) -> Array:
+        return offset_cdf(
+            (1 - self.exploration) * self.fan.probabilities + self.exploration * rare(self.fan.probabilities)
+        )
 
     def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
         """An outcome of the fan for each of the given nodes. Rare ones come more often than their due.
 
         Cuts are valid wherever they are made, so trial states need no weights.
         """
-        return draw(self._ladder, nodes, rng)
+        return draw(self._offset_cdf, nodes, rng)
 
     def fans(self, states: Array, nodes: Array) -> Iterator[tuple[Fan, Array]]:
         """What to solve after some visits: each fan with its distinct states, sorted so that neighbours are alike."""
@@ -92,8 +95,8 @@ class Layer:
         if node not in self._parts:
             reached = fan.probabilities[node] > 0
             covered = ~(fan.probabilities[:, ~reached] > 0).any(axis=1, keepdims=True)
-            chances = np.ascontiguousarray(np.where(covered, fan.probabilities[:, reached], np.nan))
-            part = Fan(fan.noise[reached], fan.data[reached], fan.nodes[reached], chances, fan.numbers[reached])
+            probabilities = np.ascontiguousarray(np.where(covered, fan.probabilities[:, reached], np.nan))
+            part = Fan(fan.noise[reached], fan.data[reached], fan.nodes[reached], probabilities, fan.numbers[reached])
             self._parts[node] = fan if 4 * reached.sum() > len(reached) else part
         return self._parts[node]
 
@@ -121,7 +124,7 @@ def start_fan(problem: Multistage) -> Fan:
 
 def build_layers(problem: Multistage, split: Split | None = None) -> list[Layer]:
     outcomes = [stage.realise(step.values) for stage, step in zip(problem.stages, problem.steps)]
-    limits = derive_limits(split.whole if split else problem, outcomes)
+    limits = derive_limits(split.original if split else problem, outcomes)
     if split:  # these hold whatever the commitments are
         limits = [Limits(own.lower[kept], own.upper[kept], own.floor) for own, kept in zip(limits, split.kept)]
     if problem.cycle is not None and np.isinf(limits[-1].floor):
@@ -140,9 +143,9 @@ def build_layers(problem: Multistage, split: Split | None = None) -> list[Layer]
         step, data = problem.process.wrap if wraps else problem.steps[layer.next], outcomes[layer.next]
         key = data.tobytes() + step.node_of.tobytes()
         order = tours[key] = tours[key] if key in tours else _tour(data, step.node_of)
-        chances = np.ascontiguousarray(step.probabilities[:, order])
+        probabilities = np.ascontiguousarray(step.probabilities[:, order])
         layer.fan = Fan(
-            step.values[order], data[order], step.node_of[order].astype(np.int64), chances, np.arange(len(order))
+            step.values[order], data[order], step.node_of[order].astype(np.int64), probabilities, np.arange(len(order))
         )
         risk = problem.risk[layer.next]
         layer.risk = None if risk.neutral else np.array([risk.weights, risk.shares]).T.copy()

@@ -9,7 +9,7 @@ from stochc.policies.options import Options, option
 
 @dataclass(frozen=True)
 class SDDPOptions(Options):
-    iterations: int | None = option(None, "whole", 1)
+    iterations: int | None = option(None, "integer", 1)
     time_limit: float | None = option(None, "seconds")
     gap: float | None = option(None, "number")
     cuts: str = option("single", "text", choices=("single", "multi"))
@@ -18,4 +18,4 @@ class SDDPOptions(Options):
     trust_region: float = option(0.0, "number")
     inner_bound: bool | None = option(None, "flag")
     decompose: bool | None = option(None, "flag")
-    shards: int | None = option(None, "whole", 1)
+    shards: int | None = option(None, "integer", 1)

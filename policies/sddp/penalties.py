@@ -14,8 +14,8 @@ import numpy as np
 
 from stochc.backends import base
 from stochc.backends.base import Batch
+from stochc.base.arrays import Array
 from stochc.compiler.extremes import NEGLIGIBLE, RELAXATIONS
-from stochc.dsl.signals import Array
 from stochc.policies.sddp.lattice import Layer
 
 

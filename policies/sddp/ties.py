@@ -17,9 +17,9 @@ from stochc.backends import base
 from stochc.backends.base import Backend, Batch
 from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
-from stochc.compiler.problem import Stage
-from stochc.compiler.variants import Boxed
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.compiler.boxed_stage import Boxed
+from stochc.compiler.program import Stage
 
 _SAME_STATE, _TIED = 1e-6, 1e-7
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from importlib.metadata import EntryPoint, entry_points
 
+from stochc.base.errors import suggest
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError
-from stochc.dsl.settings import Settings
+from stochc.dsl.semantics.settings import Settings
 from stochc.stdlib.processes.base import Process
-from stochc.tables.errors import suggest
 
 GROUP = "stochc.processes"
 KINDS = {
@@ -24,7 +24,7 @@ KINDS = {
 
 def make_process(kind: ast.Name, settings: Settings) -> Process:
     """Build a process with its kind's `declare(settings)`. Other packages add kinds by an entry point in `GROUP`."""
-    known = {name: EntryPoint(name, f"{__name__}.{module}:declare", GROUP) for name, module in KINDS.items()}
+    known = {name: EntryPoint(name, f"{__name__}.kinds.{module}:declare", GROUP) for name, module in KINDS.items()}
     if kind.text not in known:
         known |= {point.name: point for point in entry_points(group=GROUP)}
     if kind.text not in known:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from stochc.dsl.outcomes import Member
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.dsl.semantics.outcomes import Member
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,19 @@ class Step:
 
     def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
         """One outcome for each of the given earlier nodes."""
-        return draw(ladder(self.probabilities), nodes, rng)
+        return draw(offset_cdf(self.probabilities), nodes, rng)
 
 
-def ladder(probabilities: Array) -> Array:
+def offset_cdf(probabilities: Array) -> Array:
     """Row i's cumulative probabilities plus i, so that one search draws from many rows."""
     cumulative = np.cumsum(probabilities, axis=1)
     return np.asarray(cumulative / cumulative[:, -1:] + np.arange(len(cumulative))[:, None])
 
 
-def draw(rungs: Array, rows: Array, rng: np.random.Generator) -> Array:
-    """For each of `rows`, a column drawn with that row's probabilities, given as a `ladder`."""
-    found = rungs.ravel().searchsorted(rows + rng.random(len(rows)) * (1 - 1e-9), side="right")
-    return np.asarray(found - rows * rungs.shape[1])
+def draw(cdfs: Array, rows: Array, rng: np.random.Generator) -> Array:
+    """For each of `rows`, a column drawn with that row's probabilities, given as a `offset_cdf`."""
+    found = cdfs.ravel().searchsorted(rows + rng.random(len(rows)) * (1 - 1e-9), side="right")
+    return np.asarray(found - rows * cdfs.shape[1])
 
 
 @dataclass(frozen=True)
@@ -132,12 +132,12 @@ class Process(ABC):
         now = seen.shape[1]
         nodes, position = np.unique(self.locate(seen), return_inverse=True)
         means = np.empty((len(nodes), ahead, self.width))
-        chances = np.eye(self.lattice[now - 1].nodes if now else 1)[nodes]
+        probabilities = np.eye(self.lattice[now - 1].nodes if now else 1)[nodes]
         for lead, step in enumerate(self.lattice[now : now + ahead]):
-            outcomes = chances @ step.probabilities
+            outcomes = probabilities @ step.probabilities
             means[:, lead] = outcomes @ step.values
-            chances = np.zeros((len(nodes), step.nodes))
-            np.add.at(chances.T, step.node_of, outcomes.T)
+            probabilities = np.zeros((len(nodes), step.nodes))
+            np.add.at(probabilities.T, step.node_of, outcomes.T)
         return np.asarray(means[position])
 
     def refit(self, episodes: Array) -> Process:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochc.dsl.outcomes import Member
-from stochc.dsl.signals import Array
+from stochc.base.arrays import Array
+from stochc.dsl.semantics.outcomes import Member
 from stochc.stdlib.processes.base import Process
-from stochc.stdlib.processes.beta_fit import correlations
+from stochc.stdlib.processes.estimation.beta_fit import correlations
 
 BANDS = (0.5, 0.8, 0.9, 0.95)
 _BINS = 10

@@ -8,8 +8,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
-from stochc.dsl.signals import Array
 from stochc.stdlib.processes.base import Process, Step
 
 MAX_TRANSITIONS = 20_000_000

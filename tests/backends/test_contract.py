@@ -13,7 +13,7 @@ import textbook
 import stochc
 from stochc.backends import BUILT_IN, GROUP, base, find_backend
 from stochc.backends.cuts import Cuts
-from stochc.compiler.problem import Program, Stage
+from stochc.compiler.program import Program, Stage
 
 INF = np.inf
 NAMES = [*BUILT_IN, "cvxpy:clarabel", "pyomo:appsi_highs", "outsider", *entry_points(group=GROUP).names]
@@ -210,7 +210,7 @@ def test_a_stage_without_state_or_outcomes(backend):
 
 
 def test_it_works_after_other_code_has_given_highs_two_threads(name):
-    def planner():
+    def schedule():
         other = highspy.Highs()
         other.setOptionValue("output_flag", False)
         other.setOptionValue("threads", 2)
@@ -218,7 +218,7 @@ def test_it_works_after_other_code_has_given_highs_two_threads(name):
         return find_backend(name).solve(program([1, 2], [(0, 1), (0, 5)], [(3, [1, 1], 3)]))
 
     with ThreadPoolExecutor(1) as fresh:
-        assert fresh.submit(planner).result().value == near(5)
+        assert fresh.submit(schedule).result().value == near(5)
 
 
 def test_all_three_forms(load, name):

@@ -11,7 +11,7 @@ import pytest
 import textbook
 
 from stochc.backends.native import runtime
-from stochc.policies.sddp import numerics
+from stochc.policies.sddp import cut_kernels
 
 NO_EXECUTABLE_MEMORY = """
 import ctypes, sys
@@ -99,7 +99,7 @@ def test_cuts_in_numpy_are_those_of_the_machine_code():
     weights = rng.dirichlet(np.ones(5), (1, 4)) * (rng.random((1, 4, 5)) < 0.7)
     weights[0, 3] = np.nan
     made = []
-    for add in (numerics.add_cuts_in_numpy, lambda *given: numerics.add_cuts(*given, 1, np.empty(60), 0)):
+    for add in (cut_kernels.add_cuts_in_numpy, lambda *given: cut_kernels.add_cuts(*given, 1, np.empty(60), 0)):
         pool, counts, placed = np.zeros((4, 5, 48)), np.zeros(4, np.int64), np.full((4, 40), -1)
         add(pool, counts, -1.0, states, table, np.arange(200).reshape(40, 5), weights, np.ones(3), placed)
         made.append((pool, counts, placed))
@@ -107,8 +107,8 @@ def test_cuts_in_numpy_are_those_of_the_machine_code():
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
     (pool, counts, _), (other, other_counts, _) = made
     keep = np.zeros((4, 48), np.int64)
-    numerics.select_cuts_in_numpy(pool, counts, states[:3])
-    numerics.mark_cuts(other, other_counts, states[:3].T.copy(), keep, 1, np.empty((3, 16)), 0)
-    numerics.drop_cuts(other, other_counts, keep)
+    cut_kernels.select_cuts_in_numpy(pool, counts, states[:3])
+    cut_kernels.mark_cuts(other, other_counts, states[:3].T.copy(), keep, 1, np.empty((3, 16)), 0)
+    cut_kernels.drop_cuts(other, other_counts, keep)
     assert counts.tolist() == other_counts.tolist() and counts.sum() > 3
     np.testing.assert_allclose(pool[0, :, : counts[0]], other[0, :, : counts[0]], atol=1e-12)

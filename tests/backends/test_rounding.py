@@ -24,7 +24,7 @@ minimize cost
 def test_the_answer_is_whole_and_within_the_gap(load, share):
     warm = WarmStart()
     for seed in range(2):
-        program = build_tree(load(UNITS, loads=np.random.default_rng(seed).uniform(10, 230, 5))._problem).program
+        program = build_tree(load(UNITS, loads=np.random.default_rng(seed).uniform(10, 230, 5))._loaded.problem).program
         best = Highs().solve(program).value
         found = solve_by_rounding(program, share * best, None, warm)
         assert found.bound - 1e-6 <= best <= found.value + 1e-6 <= best * (1 + share) + 1e-5
@@ -34,5 +34,5 @@ def test_the_answer_is_whole_and_within_the_gap(load, share):
 
 
 def test_a_load_that_only_a_part_of_a_unit_could_meet_is_infeasible(load):
-    program = build_tree(load(UNITS, loads=[10, 10], shedding="inf")._problem).program
+    program = build_tree(load(UNITS, loads=[10, 10], shedding="inf")._loaded.problem).program
     assert solve_by_rounding(program, 0.0, None, WarmStart()).status == base.INFEASIBLE

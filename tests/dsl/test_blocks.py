@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stochc
-from stochc.dsl.blocks import segments
+from stochc.dsl.values.blocks import segments
 
 HOURS = pd.date_range("2024-01-03", periods=24 * 20, freq="h")  # from a Wednesday
 SHAPE = np.where(

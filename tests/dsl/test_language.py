@@ -40,7 +40,7 @@ def test_expression(load, expression, shown):
         with pytest.raises(stochc.ModelError, match="must be in MWh"):
             load(text)
     else:
-        assert show(load(text)._ir.params["value"]) == shown
+        assert show(load(text)._loaded.source.params["value"]) == shown
 
 
 CASES = {

@@ -9,7 +9,7 @@ import stochc
 from stochc.backends.base import OPTIMAL, Backend, Solution
 from stochc.backends.highs import Highs
 from stochc.policies.base import Run
-from stochc.policies.sddp.audit import exact_value, sampled_gaps
+from stochc.policies.sddp.gap import exact_value, sampled_gaps
 
 PENALISED = """
 param big = 1e8
@@ -136,7 +136,7 @@ def test_a_backends_word_is_not_taken(load, monkeypatch, error, status):
             found = Highs().solve(program)
             return found if found.x is None else Solution(OPTIMAL, found.value, found.x * (1 - error), found.duals)
 
-    monkeypatch.setattr("stochc.model.find_backend", lambda _: Sloppy())
+    monkeypatch.setattr("stochc.core.model.find_backend", lambda _: Sloppy())
     if status:
         assert load(PENALISED.replace(" else pay big", "")).solve("tree").status == status
     else:
@@ -172,7 +172,7 @@ def test_a_tied_optimum_earns_its_bound(load, tmp_path, backend):
 
 def test_a_policy_saved_without_its_audited_states_finds_them_again(load, tmp_path):
     policy = load(TIED).solve("sddp", backend="dense")
-    policy._inner.audited = []
+    policy._policy.method.audited = []
     policy.save(tmp_path / "saved")
     assert cost_by_deciding(stochc.load_policy(tmp_path / "saved")) == pytest.approx(60)
 
@@ -188,9 +188,9 @@ def test_converged_is_true_under_a_rare_outage(load, params, optimum):
 
 def test_the_sampled_gap_is_unbiased(load):
     untied = OUTAGE + "cost holding: sum(sqrt(t + r / 3) * level[r] + (7 + sqrt(t * r)) * hydro[r] for r in 1..2)"
-    inner = load(untied, length=6, q=0.01, voll=1e4).solve("sddp", iterations=3, backend="dense")._inner
-    exact = exact_value(inner.engine, np.inf).value - inner.bound
-    gaps = sampled_gaps(inner.engine, 20_000, Run().rng())[0]
+    inner = load(untied, length=6, q=0.01, voll=1e4).solve("sddp", iterations=3, backend="dense")._policy.method
+    exact = exact_value(inner.graph, np.inf).value - inner.bound
+    gaps = sampled_gaps(inner.graph, 20_000, Run().rng())[0]
     assert exact > 0 and gaps.mean() == pytest.approx(exact, abs=4 * gaps.std() / len(gaps) ** 0.5)
     assert gaps.std() / len(gaps) ** 0.5 < 0.02 * exact
 

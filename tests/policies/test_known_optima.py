@@ -50,7 +50,7 @@ def check_against_tree(model, **settings):
             with pytest.raises(type(error)):
                 model.solve("sddp", backend=backend, **settings)
         return
-    sense, tolerance = np.sign(model._problem.money), 1e-6 * (abs(optimum) + abs(model._problem.money))
+    sense, tolerance = np.sign(model._loaded.problem.money), 1e-6 * (abs(optimum) + abs(model._loaded.problem.money))
     for backend in ("highs", "dense"):
         policy = model.solve("sddp", backend=backend, **settings)
         assert policy.objective == pytest.approx(optimum, abs=tolerance)

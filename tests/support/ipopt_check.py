@@ -12,7 +12,7 @@ def ipopt_optimum(model):
 
     from stochc.backends.ipm.derivatives import Symbolic
 
-    problem = model._problem
+    problem = model._loaded.problem
     tree = build_tree(problem, nonlinear=True)
     posed = Posed(tree.program, problem.nonlinear.layers(tree.stage, tree.program))
     functions, n = Symbolic(posed.outputs, posed.layers, posed.moving, posed.fixed), len(posed.moving)

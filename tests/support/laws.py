@@ -10,9 +10,9 @@ import numpy as np
 from random_systems import RISKS, ExtensiveForm, Spelling, random_system
 
 import stochc
+from stochc.core.results import Results
 from stochc.policies.base import Run
-from stochc.policies.simulator import simulate
-from stochc.results import Results
+from stochc.policies.evaluation.simulator import simulate
 
 METHODS = [
     ("tree", "auto"), ("sddp", "dense"), ("sddp", "highs"), ("sddp", "dense"), ("tree", "dense"), ("tree", "ipm"),
@@ -88,7 +88,7 @@ def complete_recourse_is_never_infeasible(seed, folder):
 
 def every_scenario(policy):
     """The policy's results on each scenario of its lattice, and each one's outcome numbers and their probabilities."""
-    problem, scenarios = policy._inner.problem, [((), (), 0)]
+    problem, scenarios = policy._policy.method.problem, [((), (), 0)]
     for step in problem.steps[1:]:
         scenarios = [
             ((*outcomes, k), (*chances, step.probabilities[node, k]), step.node_of[k])
@@ -97,8 +97,8 @@ def every_scenario(policy):
         ]
     outcomes, chances, _ = map(np.array, zip(*scenarios))
     paths = np.stack([step.values[own] for step, own in zip(problem.steps[1:], outcomes.T)], axis=1)
-    simulation = simulate(policy._inner, problem.process.values_along(paths), Run(), len(paths))
-    return Results(simulation, problem.labels, policy=policy._inner), outcomes, chances
+    simulation = simulate(policy._policy.method, problem.process.values_along(paths), Run(), len(paths))
+    return Results(simulation, problem.labels, policy=policy._policy.method), outcomes, chances
 
 
 def nested_risk(totals, outcomes, chances, parts):
@@ -129,7 +129,7 @@ def an_optimal_policy_earns_its_bound(seed, folder):
     if policy is None or policy.status != "optimal":
         return "infeasible" if policy is None else policy.status
     check_earnings(policy, system, optimum)
-    policy._backend = {"dense": "highs", "highs": "auto"}.get(policy._backend, policy._backend)
+    policy._policy.backend = {"dense": "highs", "highs": "auto"}.get(policy._policy.backend, policy._policy.backend)
     policy.save(folder / "saved")
     check_earnings(stochc.load_policy(folder / "saved"), system, optimum)
     return "optimal"

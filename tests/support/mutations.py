@@ -12,13 +12,12 @@ from functools import cache
 from pathlib import Path
 
 import stochc
-from stochc.checking import checked
 from stochc.dsl import syntax as ast
-from stochc.dsl.doubts import walk
 from stochc.dsl.errors import Source
-from stochc.dsl.formatter import format_source
 from stochc.dsl.functions import table
-from stochc.dsl.parser import parse
+from stochc.dsl.semantics.lint import walk
+from stochc.dsl.syntax.formatter import format_source
+from stochc.dsl.syntax.parser import parse
 
 ROOT = Path(__file__).parent.parent.parent
 RICH = """
@@ -51,7 +50,7 @@ _VALUES = [
 
 def originals():
     documented = re.findall(r"```stoch\n(.*?)```", (ROOT / "docs" / "language.md").read_text(encoding="utf-8"), re.S)
-    stored = (ROOT / "tests" / "diagnostics" / "wrong" / "infeasible_battery.stoch").read_text(encoding="utf-8")
+    stored = (ROOT / "tests" / "dsl" / "wrong" / "infeasible_battery.stoch").read_text(encoding="utf-8")
     return [RICH, RICH, RICH, stored, *documented]
 
 
@@ -94,7 +93,7 @@ def examine(text, path):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            checked(lambda: stochc.load(path))
+            stochc.check(path)
     except stochc.ModelError as error:
         assert all(each.span and each.hint for each in (error, *error.others)), str(error)
         return "wrong"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochc.compiler.problem import Program
+from stochc.compiler.program import Program
 
 
 def _limits(rng, centre):

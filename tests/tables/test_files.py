@@ -13,7 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from stochc.tables.errors import DataError
+from stochc.base.errors import DataError
 from stochc.tables.reading import read
 
 CLEAN = "time,place,price\n2024-01-30 23:00,Léon,1234.5\n2024-01-31 00:00,Léon,-3.25\n2024-01-31 01:00,Léon,7\n"

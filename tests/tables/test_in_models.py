@@ -2,7 +2,7 @@
 
 import pytest
 
-from stochc.tables.errors import StochcError
+from stochc.base.errors import StochcError
 
 DATED = """
 horizon { stages = 2; step = 1 h; start = "2024-01-01" }

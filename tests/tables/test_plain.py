@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stochc.base.errors import DataError
 from stochc.tables import grid, snapshot
-from stochc.tables.errors import DataError
 
 HEADERS = ["name", "Price", "load MW", "x_1", "time", "year", "C", "value", "7", "", "name"]
 NUMBERS = ["1", "-2", "0.25", "1.234", "007", "1e-3", "-0", "12345678901234567890.1", " 4 ", "3E+2"]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stochc.base.errors import DataError
 from stochc.tables.episodes import cut, on_periods
-from stochc.tables.errors import DataError
 from stochc.tables.reading import read
 
 RTS = "rts-gmlc/timeseries_data_files/"

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stochc.base.errors import DataError
 from stochc.tables import snapshot
-from stochc.tables.errors import DataError
 
 MADRID = "Europe/Madrid"
 

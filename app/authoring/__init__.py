@@ -1,0 +1,1 @@
+"""Help with writing models: templates to start from, and the library's reference."""

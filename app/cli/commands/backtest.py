@@ -1,0 +1,60 @@
+"""Test policies on history that they were not fitted on, beside a static plan and perfect foresight."""
+
+from __future__ import annotations
+
+import argparse
+
+import stochc
+from stochc.cli import common
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    common.add_model(parser)
+    parser.add_argument("--policy", action="append", default=[], metavar="NAME", help="a policy to test; repeatable")
+    split = parser.add_mutually_exclusive_group()
+    split.add_argument(
+        "--folds", type=common.at_least(2), metavar="K", help="test episode i in fold i mod K (default 5)"
+    )
+    split.add_argument("--test-from", metavar="DATE", help="walk forward from DATE, fitting on earlier episodes alone")
+    parser.add_argument(
+        "--refit-every", type=common.at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
+    )
+    parser.add_argument("--fit-last", type=common.at_least(2), metavar="N", help="fit on the latest N episodes only")
+    parser.add_argument("--carry", action="store_true", help="start each episode in the state that the last one left")
+    common.add_solving(parser)
+    common.add_scheduler(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    model, out = common.load_model(options), common.output(options)
+    with common.progress_bar() as progress:
+        result = model.backtest(
+            options.policy, folds=options.folds, test_from=options.test_from, refit_every=options.refit_every,
+            fit_last=options.fit_last, carry=options.carry, backend=options.backend, seed=options.seed,
+            workers=options.workers, scheduler=options.scheduler, progress=progress,
+            **common.solving_settings(options),
+        )  # fmt: skip
+    record = result.to_dict()
+    unit, differences = record["unit"], record["differences"]
+    for name, results in result.policies.items():
+        if len(results.violations):
+            common.warn(f"`{name}` had to break a constraint in {results.violations['path'].nunique()} episodes")
+    if out:
+        stochc.write(out, model, result)
+    if options.json:
+        common.print_json(record)
+        return
+    goal, best = model.goal, result.policies["foresight"].mean
+    print(f"Mean {goal}{f' in {unit}' if unit else ''} on {result.episodes} episodes that no policy was fitted on")
+    rows: list[tuple[str, ...]] = [("policy", "mean", "95 % interval", "against foresight")]
+    for name, each in result.policies.items():
+        share = f"{100 * each.mean / best:.1f} %" if best > 0 else ""
+        share = share if each.valid else "no result: it broke constraints"
+        rows.append((name, common.amount(each.mean), f"{common.amount(each.low)} to {common.amount(each.high)}", share))
+    common.print_table(rows)
+    print("Differences on the same episodes")
+    rows = [("policies", "mean", "95 % interval")]
+    for each in differences:
+        mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
+        rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
+    common.print_table(rows)

@@ -1,0 +1,1 @@
+"""A loaded model, a prepared policy, and what they give: results and decisions."""

@@ -1,0 +1,1 @@
+"""Tables and sentences as HTML, for notebooks and reports alike."""

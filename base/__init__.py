@@ -1,0 +1,1 @@
+"""What every other folder may use: errors, array types, random streams and a few statistics."""

@@ -1,0 +1,193 @@
+"""The typed IR: a model with names resolved, components expanded and units converted.
+
+It describes one period. Whatever changes from period to period is a coefficient inside an `Affine`. A variable is in
+its declared unit, a constraint in the unit of its left side, and money in `Model.money`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from stochc.base.arrays import Array
+from stochc.dsl.errors import Source, Span
+from stochc.dsl.ir.affine import Affine, constant
+from stochc.dsl.ir.coefficients import Coefficient
+from stochc.dsl.ir.timeline import Timeline
+from stochc.dsl.ir.units import PLAIN, Unit
+
+if TYPE_CHECKING:
+    from stochc.tables.table import Table
+
+Every = Literal["period", "stage", "horizon"]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the modeller calls something: `bess.level[2]` has `family` "bess.level" and `index` ("2",).
+
+    `instance` is the place where the component that holds it was put into the model.
+    """
+
+    family: str
+    span: Span
+    unit: Unit = PLAIN
+    index: tuple[str, ...] = ()
+    instance: Span | None = None
+
+    @property
+    def name(self) -> str:
+        return self.family + (f"[{', '.join(self.index)}]" if self.index else "")
+
+
+@dataclass
+class Variable:
+    """One decision for `every` period, stage or horizon.
+
+    `decided[k]` is the stage at which period k's value is chosen, 0 being before any uncertainty; None means its
+    own stage. The compiler's own variables are `hidden`, and are chosen as soon as the constraints numbered in
+    `defined_by` can be stated.
+    """
+
+    origin: Origin
+    every: Every = "period"
+    lower: Coefficient = -np.inf
+    upper: Coefficient = np.inf
+    integer: bool = False
+    initial: Affine | None = None
+    guess: float | None = None
+    decided: Array | None = None
+    hidden: bool = False
+    defined_by: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`body <= 0`, `>= 0` or `== 0`, in the periods where `active` is true (None: in all)."""
+
+    origin: Origin
+    body: Affine
+    sense: str
+    per_stage: bool = False
+    active: Array | None = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Money paid in each period, or in each stage. A revenue's `amount` is negative."""
+
+    origin: Origin
+    amount: Affine
+    per_stage: bool = False
+    is_revenue: bool = False
+
+
+@dataclass(frozen=True)
+class Output:
+    """A `let` or `collect`, shown in the results; or an `expect`, whose `warning` is due where `value` is positive."""
+
+    origin: Origin
+    value: Affine = field(default_factory=lambda: constant(0.0))
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A `report`: the result called `name`, of the instance `owner`, is tabulated under `title`.
+
+    `kind` is "decision", "expression", "price" (of a constraint) or "value" (the marginal value of a state).
+    """
+
+    title: str
+    owner: str
+    name: str
+    kind: str
+    per_stage: bool
+
+
+@dataclass(frozen=True)
+class Proxy:
+    """A `calibrate`: the entry `key` of the proxies' `table` stands for `numerator / denominator`.
+
+    The key is a technology, a zone and a product. Money is in `Model.money`.
+    """
+
+    table: Any
+    key: tuple[str, str, str]
+    numerator: Affine
+    denominator: Affine
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What the instance `source` adds to the `collect` called `name` in the instance `target`."""
+
+    source: str
+    target: str
+    name: str
+    amount: Affine
+    unit: Unit
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A mix of tail means: `weights[i]` on the mean of the worst `shares[i]`. Share 1 is the mean and 0 the worst."""
+
+    weights: tuple[float, ...] = (1.0,)
+    shares: tuple[float, ...] = (1.0,)
+
+    @property
+    def neutral(self) -> bool:
+        return all(share == 1 for share in self.shares)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """A declared process. Its members are entries `offset` onwards of each stage's noise vector.
+
+    `process` is a `stochc.stdlib.processes.base.Process`; `value` is what its name means in the model.
+    """
+
+    origin: Origin
+    kind: str
+    process: Any
+    offset: int
+    value: Any
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A declared policy. `settings` is its `PolicyBlock`, which the policy's kind reads when it is used."""
+
+    name: str
+    kind: str
+    settings: Any
+
+
+@dataclass
+class Model:
+    """`risk[t]` measures stage t's uncertainty; `risk[0]` is unused. `params` are the top-level values.
+
+    `tables` holds everything that was read, each under a key that the same model will ask for again. `proxies` is
+    filled only in a model that is read for calibration.
+    """
+
+    timeline: Timeline
+    variables: list[Variable] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    costs: list[Cost] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    uncertainties: list[Uncertainty] = field(default_factory=list)
+    policies: list[Policy] = field(default_factory=list)
+    risk: list[Risk] = field(default_factory=list)
+    maximize: bool = False
+    money: Unit = PLAIN
+    params: dict[str, Any] = field(default_factory=dict)
+    sources: list[Source] = field(default_factory=list)
+    tables: dict[str, Table] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    proxies: list[Proxy] = field(default_factory=list)

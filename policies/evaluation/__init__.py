@@ -1,0 +1,1 @@
+"""What a policy earns: the one simulator, backtests, and tuning by simulation."""

@@ -1,0 +1,1 @@
+"""Problems without an optimum: finding the cause, telling it, and breaking as little as possible."""

@@ -1,0 +1,1 @@
+"""Prices and marginal values along simulated paths."""

@@ -1,0 +1,64 @@
+"""Deciding with a trained policy's cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochc.backends.base import StageSolver
+from stochc.backends.checked import stage_solver
+from stochc.base.arrays import Array, distinct
+from stochc.policies.base import Action, Controller
+from stochc.policies.infeasibility.explain import solve_or_repair
+from stochc.policies.sddp.graph import PolicyGraph
+from stochc.policies.sddp.ties import AuditedStates, TieBreaker
+
+
+class StageController(Controller):
+    """Solves each stage with what was really observed, under the cuts of the nearest lattice node."""
+
+    def __init__(self, graph: PolicyGraph, audited: Sequence[AuditedStates]) -> None:
+        self.graph, self.audited = graph, audited
+        self.solvers: dict[int, StageSolver] = {}
+        self.tie_breakers: dict[int, TieBreaker] = {}
+
+    def act(self, stage: int, states: Array, seen: Array, data: Array) -> Action:
+        problem = self.graph.problem
+        nodes = problem.process.locate(seen)
+        if len(states) > 1 and self.audited:  # the tree is small, so most paths repeat another's problem
+            order, back = distinct(np.hstack([nodes[:, None], states, data]))
+        elif (sorting := _neighbours_first(states, data, nodes)) is not None:
+            order, back = sorting, np.argsort(sorting)
+        else:
+            return self._solve(stage, states, seen, data, nodes)
+        own = self._solve(stage, states[order], seen[:, -1:][order], data[order], nodes[order])
+        assert own.duals is not None and own.slopes is not None
+        return Action(own.x[back], own.duals[back], own.slopes[back], np.flatnonzero(np.isin(back, own.suspect)))
+
+    def _solve(self, t: int, states: Array, seen: Array, data: Array, nodes: Array) -> Action:
+        graph, audited, backend = self.graph, self.audited, self.graph.solver.backend
+        stage, cuts = graph.problem.stages[t], graph.value_functions[t].cuts
+        if t not in self.solvers:
+            self.solvers[t] = stage_solver(backend, stage, cuts)
+            if t < len(audited) and (stage.outgoing >= stage.incoming).any():
+                self.tie_breakers[t] = TieBreaker(backend, stage, cuts, audited[t - 1] if t else None, audited[t])
+        batch, repaired = solve_or_repair(self.solvers[t], graph.problem.labels, t, states, seen, data, nodes)
+        self.solvers[t].reset()
+        if t in self.tie_breakers:
+            self.tie_breakers[t].settle(batch, states, data, nodes)
+        return Action(batch.x, batch.duals, batch.slopes, repaired)
+
+
+def _neighbours_first(states: Array, data: Array, nodes: Array) -> Array | None:
+    """An order that saves pivots where many sampled paths share each outcome of a stage with several states.
+
+    Real observations are all different, and keep their order: a later day must not even break an earlier day's ties.
+    """
+    if len(states) < 200 or states.shape[1] < 2:
+        return None
+    sums = np.nan_to_num(data, posinf=0, neginf=0).sum(axis=1)
+    outcomes, outcome = np.unique(sums, return_inverse=True)
+    if 4 * len(outcomes) > len(sums):
+        return None
+    return np.lexsort((states.sum(axis=1) * (1 - 2 * (outcome % 2)), outcome, nodes))

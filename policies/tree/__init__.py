@@ -1,0 +1,1 @@
+"""The exact policy of a small problem, from its whole scenario tree."""

@@ -1,0 +1,1 @@
+"""From sampled paths to the lattice or tree that SDDP and the extensive form solve."""

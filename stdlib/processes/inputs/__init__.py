@@ -1,0 +1,1 @@
+"""The settings that several kinds of process share: histories, forecasts and values for each series."""
