@@ -30,7 +30,7 @@ links:
 
 bench: .venv/test
 	$(BIN)/python benchmarks/sddp.py $(if $(PEER),--peer $(PEER))
-	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/sddp_extras.py
 	$(BIN)/python benchmarks/claims.py
 
 .venv/base: pyproject.toml

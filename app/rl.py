@@ -70,9 +70,9 @@ class PPO:
             ['bess.level']
         """
         try:
-            import stable_baselines3
+            import stable_baselines3  # pyright: ignore[reportMissingImports]
             from gymnasium.wrappers import TransformObservation, TransformReward
-            from stable_baselines3.common.vec_env import DummyVecEnv
+            from stable_baselines3.common.vec_env import DummyVecEnv  # pyright: ignore[reportMissingImports]
         except ImportError:
             raise StochcError("PPO needs stable-baselines3", 'install it with: pip install ".[rl]"') from None
         steps = checked_integer("episodes", self.episodes, 1) * model.stages

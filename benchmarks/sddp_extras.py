@@ -1,6 +1,6 @@
 """SDDP's other measurements: regularisation, saving many cuts, and the messages of a cluster.
 
-python benchmarks/engine.py [regularisation] [saving] [cluster]
+python benchmarks/sddp_extras.py [regularisation] [saving] [cluster]
 """
 
 from __future__ import annotations
