@@ -18,6 +18,7 @@ from stochc.dsl.errors import ModelError
 from stochc.parallel import executor
 from stochc.policies.base import Policy, Run
 from stochc.policies.evaluation.simulator import Simulation, join, simulate, simulate_one
+from stochc.stdlib.processes.base import History
 
 Prepare = Callable[[Multistage, Run], Policy]
 Maker = Callable[[ir.Model], Prepare]
@@ -97,8 +98,11 @@ class Episodes:
             yield fitted, tested
             return
         for number in tested:
-            pairs = zip(fitted.uncertainties, self._own)
-            known = [replace(u, process=u.process.at_episode(int(own[number]))) for u, own in pairs]
+            known = []
+            for u, whole, own in zip(fitted.uncertainties, self.model.uncertainties, self._own):
+                at, history = int(own[number]), whole.process.history
+                past = History(history.paths[:at], history.starts[:at])
+                known.append(replace(u, process=u.process.at_episode(at).given_past(history.starts[at], past)))
             yield replace(fitted, uncertainties=known), np.array([number])
 
 

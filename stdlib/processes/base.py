@@ -66,7 +66,7 @@ class Process(ABC):
     members: Sequence[Member] = ()
     width: int
     history: History | None = None
-    conditional: bool = False  # whether a backtest must plan each episode afresh, from `at_episode`
+    conditional: bool = False  # whether a backtest must plan each episode afresh, from `at_episode` and `given_past`
 
     @property
     def extras(self) -> Mapping[str, tuple[int, int]]:
@@ -146,6 +146,14 @@ class Process(ABC):
 
     def at_episode(self, episode: int) -> Process:
         """This fit, starting from what was known when that episode of the first, whole history began."""
+        return self
+
+    def given_past(self, start: Any, past: History) -> Process:
+        """This fit, for the episode that begins at `start`, given the earlier episodes that have been published.
+
+        `past` is in order. It may have gaps, may end more than one episode before `start`, and may hold episodes that
+        are not in the history, as in live use. In folds it holds some that are tested on, all of them earlier.
+        """
         return self
 
     def fitted(self) -> dict[str, Array]:
