@@ -31,7 +31,7 @@ ROOT = Path(__file__).resolve().parents[1]
 MODELS = ROOT.parent / "shared" / "models"
 USERS = [
     "policies.evaluation.simulator",
-    "policies.evaluation.backtest",
+    "studies.rolling.runner",
     "policies.evaluation.tuning",
     "studies.tuning",
 ]

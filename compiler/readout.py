@@ -31,6 +31,7 @@ class ModelLabels(Labels):
         self.dates = self.timeline.dates() if self.timeline.start is not None and self.timeline.timed else None
         self.has_expectations = any(getattr(output, "warning", None) for output in model.outputs)
         self.figures = model.figures
+        self.itemised = False  # whether `traces` also gives the money of each period
         self._before = list(self.grid.before)
         self.members_used = set().union(*(coefficients.members_used(formula) for formula, _ in unrolled.formulas))
 
@@ -114,6 +115,20 @@ class ModelLabels(Labels):
                 if not member.texts:
                     values = reader.affine(Affine({}, member.signal(each.offset, self.timeline)))
                     yield Trace(member.name(each.origin.name), "process", str(member.unit), values)
+        if self.itemised:
+            yield from self._money(reader)
+
+    def _money(self, reader: _Reader) -> Iterator[Trace]:
+        """What each named cost or revenue adds to the goal in each period, undiscounted: "cash", or else "worth"."""
+        timeline, sign = self.timeline, -1 if self.model.maximize else 1
+        opens_stage = np.arange(timeline.size) % timeline.periods == 0
+        parts: dict[tuple[str, str], Array] = {}
+        for cost in self.model.costs:
+            key = cost.origin.family, "cash" if cost.is_cash else "worth"
+            amounts = reader.affine(cost.amount) * (sign * (opens_stage if cost.per_stage else timeline.weights))
+            parts[key] = parts.get(key, 0.0) + amounts
+        for (name, kind), amounts in parts.items():
+            yield Trace(name, kind, self.money, amounts)
 
     def prices(self, solved: Solved) -> Iterator[Trace]:
         model, reader = self.model, _Reader(self, solved)

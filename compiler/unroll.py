@@ -38,7 +38,7 @@ class Grid:
         """Which of a variable's values is meant in each period; negative before the horizon."""
         every, timeline = self.model.variables[variable].every, self.model.timeline
         if every == "period":
-            return timeline.earlier(periods, lag)
+            return periods - lag if self.model.variables[variable].runs_on else timeline.earlier(periods, lag)
         return np.asarray(periods // timeline.periods - lag if every == "stage" else np.zeros_like(periods))
 
     def next_round(self, column: int) -> int:

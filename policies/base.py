@@ -56,6 +56,9 @@ class Controller(ABC):
     def begin(self, foreseen: Array | None) -> None:  # noqa: B027
         """Start a batch, as if new. Only a clairvoyant policy is shown the paths."""
 
+    def disturbed(self) -> None:  # noqa: B027
+        """The next stage will start from another state than the last one left."""
+
     @abstractmethod
     def act(self, stage: int, states: Array, seen: Array, data: Array) -> Action:
         """Decide a stage. `seen[path, stage, entry]` ends with this stage, and `data` holds its varying numbers."""

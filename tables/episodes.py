@@ -34,23 +34,46 @@ class Episodes:
 
 def on_periods(series: Series, start: pd.Timestamp, hours: Floats) -> Floats:
     """The mean of each column over consecutive periods of the given lengths, as `[period, column]`."""
-    series, origin = _on_one_clock(series, start)
-    assert series.starts is not None
-    months = _in_months(series, origin, hours)
-    if months is None:
-        edges = _seconds(pd.DatetimeIndex([origin]))[:, None] + _edges(hours)
-    else:
-        edges = _instants(_month_edges(origin, months, np.zeros(1, int)), series.starts.tz)
-    if origin.tz is None and start.tz is not None:
-        _check_steady(series, start, hours)
-    sums, covered, widths = _totals(series, series.values, edges)
-    if (lacking := np.abs(covered - widths)[0] > 1e-2).any():
+    means = means_where_known(series, start, hours)
+    if (lacking := np.isnan(means).all(axis=1)).any():
+        series, edges = _period_edges(series, start, hours)
+        assert series.starts is not None
         missing = _moments(edges[0, :-1][lacking], series.starts.tz)[0]
         raise DataError(
             f"`{series.names[0]}` has no value for the period that starts at {missing}",
             f"its rows run from {series.starts[0]} to {series.starts[-1]}; `gaps` and `missing` fill holes between",
         )
-    return np.asarray((sums / widths[..., None])[0], float)
+    return means
+
+
+def means_where_known(series: Series, start: pd.Timestamp, hours: Floats) -> Floats:
+    """Like `on_periods`, with NaN for a period that the series does not wholly cover."""
+    series, edges = _period_edges(series, start, hours)
+    begins = _seconds(series.starts)
+    first, last = np.searchsorted(begins, edges[0, [0, -1]], side="right")
+    series = series.take(slice(max(first - 1, 0), max(last, 1)))
+    sums, covered, widths = _totals(series, series.values, edges)
+    lasting = _lasting(widths)[0]
+    means = np.asarray(sums[0, lasting] / widths[0, lasting, None], float)
+    return np.where((np.abs(covered - widths)[0, lasting] > 1e-2)[:, None], np.nan, means)
+
+
+def _period_edges(series: Series, start: pd.Timestamp, hours: Floats) -> tuple[Series, Floats]:
+    """The series on the start's clock, and the periods' edges in seconds, as one episode."""
+    series, origin = _on_one_clock(series, start)
+    assert series.starts is not None
+    if origin.tz is None and start.tz is not None:
+        _check_steady(series, start, hours)
+    months = _in_months(series, origin, hours)
+    if months is None:
+        return series, _seconds(pd.DatetimeIndex([origin]))[:, None] + _edges(hours)
+    return series, _instants(_month_edges(origin, months, np.zeros(1, int)), series.starts.tz)
+
+
+def _lasting(widths: Floats) -> NDArray[Any]:
+    """`[episode, period]`: each period itself or, if the clocks skip it, the one before."""
+    latest = np.maximum.accumulate(np.where(widths > 0, np.arange(widths.shape[1]), 0), axis=1)
+    return np.asarray(np.maximum(latest, np.argmax(widths > 0, axis=1)[:, None]))
 
 
 def cut(
@@ -83,8 +106,7 @@ def cut(
     kept = complete & tame
     adjusted = int((kept & (np.abs(widths - np.diff(edges)) > 1e-2).any(axis=1)).sum())
     sums, widths = sums[kept, :, :-1], widths[kept]
-    lasting = np.maximum.accumulate(np.where(widths > 0, np.arange(len(hours)), 0), axis=1)
-    lasting = np.maximum(lasting, np.argmax(widths > 0, axis=1)[:, None])
+    lasting = _lasting(widths)
     episode = np.arange(len(widths))[:, None]
     means = (sums[episode, lasting] / widths[episode, lasting, None]).astype(float)
     starts = _moments(_instants(edges[kept, 0], zone if by_clock else None), zone)

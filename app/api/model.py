@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stochc.studies.backtesting import Backtest
     from stochc.studies.environment import Environment
     from stochc.studies.live_problem import Embedding
+    from stochc.studies.rolling.live import Live
     from stochc.studies.rules import Rule
     from stochc.studies.tuning import Tuning
 
@@ -166,6 +167,7 @@ class Model:
         refit_every: int | None = None,
         fit_last: int | None = None,
         carry: bool = False,
+        stride: int | None = None,
         backend: str = "auto",
         seed: int = 0,
         workers: int = 1,
@@ -175,20 +177,16 @@ class Model:
     ) -> Backtest:
         """Fit on some of the history and test on the rest, beside a static plan and perfect foresight.
 
-        Args:
-            policies: Names of policies, functions of a `Situation`, or objects whose `fit(model)` returns such a
-                function. A dictionary names them. By default those that the model declares, or SDDP.
-            folds: Test episode i in fold i mod `folds`. The default is 5.
-            test_from: Walk forward from this date instead, fitting on earlier episodes alone.
-            refit_every: In a walk forward, refit after this many episodes. The default is 30, and 0 is never.
-            fit_last: In a walk forward, fit on this many of the latest episodes only.
-            carry: In a walk forward, start each episode in the state that the last one left.
-            backend: The solver, as for `solve`.
-            seed: The random seed.
-            workers: How many cores to use.
-            scheduler: The address of a Dask cluster to use.
-            progress: As for `solve`.
-            **settings: Settings for those of the policies that have them.
+        Args: policies: Names of policies, functions of a `Situation`, or objects whose `fit(model)` returns such a
+        function. A dictionary names them. By default those that the model declares, or one that suits. folds: Test
+        episode i in fold i mod `folds`. The default is 5. test_from: Walk forward from this date instead, fitting on
+        earlier episodes alone. refit_every: In a walk forward, refit after this many episodes. The default is 30, and 0
+        is never. fit_last: In a walk forward, fit on this many of the latest episodes only. carry: In a walk forward,
+        make one continuous run, with states and commitments carried on. A model with gates or publications by the clock
+        always does, and by default it walks forward after its first third. stride: Start an episode every this many
+        stages, so that episodes overlap. backend: The solver, as for `solve`. seed: The random seed. workers: How many
+        cores to use. scheduler: The address of a Dask cluster to use. progress: As for `solve`. **settings: Settings
+        for those of the policies that have them.
 
         Returns:
             Each policy's results on the same episodes.
@@ -205,8 +203,56 @@ class Model:
 
         run = checked_run(seed, workers, progress, scheduler)
         return run_backtest(
-            self._loaded, policies, folds, test_from, backend, run, settings, refit_every, fit_last, carry, Model
+            self._loaded,
+            policies,
+            folds,
+            test_from,
+            backend,
+            run,
+            settings,
+            refit_every,
+            fit_last,
+            carry,
+            stride,
+            Model,
         )
+
+    def live(
+        self,
+        policy: str | None = None,
+        *,
+        commitments: Any = None,
+        refit_every: int = 30,
+        backend: str = "auto",
+        seed: int = 0,
+        **settings: Any,
+    ) -> Live:
+        """Put a policy into operation, to be stepped through time as a continuous backtest is.
+
+        Args:
+            policy: As for `backtest`, by its name.
+            commitments: A frame of the positions whose gates have closed, by period, such as an earlier
+                `Live.commitments`. Without it, the first step decides those too.
+            refit_every: Refit after this many episodes, on the model's history up to then; 0 for never.
+            backend: The solver, as for `solve`.
+            seed: The random seed.
+            **settings: As for `solve`.
+
+        Returns:
+            The policy in operation. It is fitted at its first step.
+
+        Raises:
+            StochcError: The model has no dated history, or the policy is foresight.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> model.live().step("2023-04-01 00:00", observed={"price": 60}).feasible
+            True
+        """
+        from stochc.studies.backtesting import start_live
+
+        every = checked_integer("refit_every", refit_every, 0)
+        return start_live(self._loaded, policy, backend, settings, checked_run(seed, 1), every, commitments)
 
     def tune(
         self,

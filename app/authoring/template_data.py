@@ -51,8 +51,17 @@ def _grid(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"load": load.round(1), "wind": wind.round(1)}, times)
 
 
+def _market(rng: np.random.Generator) -> pd.DataFrame:
+    times = pd.date_range("2025-01-01", "2025-04-02", freq="h", tz="Europe/Copenhagen", inclusive="left", name="time")
+    shape = _daily(times, {0: 70, 4: 55, 8: 115, 13: 50, 16: 75, 19: 140, 22: 90}) * np.where(times.weekday < 5, 1, 0.7)
+    day_ahead = shape * np.exp(0.2 * _drift(len(times), 0.97, rng)) + 5 * _drift(len(times), 0.5, rng)
+    imbalance = day_ahead + 20 * _drift(len(times), 0.7, rng)
+    return pd.DataFrame({"day_ahead": day_ahead.round(2), "imbalance": imbalance.round(2)}, times)
+
+
 TABLES: dict[str, tuple[str, Callable[[np.random.Generator], pd.DataFrame]]] = {
     "battery": ("synthetic_prices.csv", _prices),
+    "trader": ("synthetic_market.csv", _market),
     "hydro": ("synthetic_inflows.csv", _inflows),
     "wind": ("synthetic_wind.csv", _wind),
     "dispatch": ("synthetic_grid.csv", _grid),
@@ -62,5 +71,5 @@ TABLES: dict[str, tuple[str, Callable[[np.random.Generator], pd.DataFrame]]] = {
 def sample_data(template: str) -> dict[str, str]:
     """The name and text of each file that a template reads."""
     name, make = TABLES[template]
-    stamps = "%Y-%m-%d" if template == "hydro" else "%Y-%m-%d %H:%M"
+    stamps = {"hydro": "%Y-%m-%d", "trader": "%Y-%m-%d %H:%M%z"}.get(template, "%Y-%m-%d %H:%M")
     return {name: make(np.random.default_rng(1)).to_csv(date_format=stamps, lineterminator="\n")}

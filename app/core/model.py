@@ -110,4 +110,6 @@ class LoadedModel:
         if problem.nonlinear is not None:
             return "tree"
         small = tree_size(problem) <= _SMALL_TREE or problem.tree_sizes()[-1] == 1
-        return "tree" if small and problem.cycle is None else "sddp"
+        if small and problem.cycle is None:
+            return "tree"
+        return "dla" if self.has_source and self.source.runs_by_the_clock else "sddp"

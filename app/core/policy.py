@@ -8,6 +8,7 @@ from typing import Any
 
 from stochc.backends.native.runtime import clock
 from stochc.base.arguments import checked_integer
+from stochc.base.errors import StochcError
 from stochc.core.decision import Decider, Decision
 from stochc.core.model import LoadedModel
 from stochc.core.results import Results
@@ -70,6 +71,9 @@ class ModelPolicy:
         self, stage: int, state: Mapping[str, Any] | None, observed: Mapping[str, Any], past: Mapping[str, Any] | None
     ) -> Decision:
         self._decider = self._decider or Decider(self.method)
+        if any(each.published is not None for each in self.model.source.uncertainties):
+            hint = "use `model.live()`, which takes the time and all that has been published"
+            raise StochcError("one stage's observation is not enough for a model that says when things are known", hint)
         decision = self._decider.decide(stage, state, observed, past)
         if decision.stage > 1 and not past and not self._has_warned:
             self._has_warned = True

@@ -71,6 +71,8 @@ def archive_of(policy: ModelPolicy) -> Archive:
         {"stochc": __version__, "fingerprint": fingerprint(model.problem), "policy": chosen, "tables": {}}
     )
     archive.manifest |= {"model": model.path.as_posix(), "params": model.params, "sources": sources}
+    if not model.source.timeline.legacy:
+        archive.manifest["calendar"] = True
     for number, (key, table) in enumerate(model.source.tables.items()):
         archive.manifest["tables"][key], arrays = snapshot.pack(table)
         archive.put(f"tables/{number}", arrays)

@@ -27,7 +27,12 @@ def stored_model(archive: Archive) -> ir.Model:
     sources = {each["name"]: Source(each["name"], each["text"], Path(each["folder"])) for each in manifest["sources"]}
     headers = enumerate(manifest["tables"].items())
     tables = {key: snapshot.unpack(header, archive.get(f"tables/{number}")) for number, (key, header) in headers}
-    return elaborate(sources[manifest["model"]], LIBRARY, manifest["params"], stored=Stored(sources, tables))
+    return elaborate(
+        sources[manifest["model"]],
+        LIBRARY,
+        manifest["params"],
+        stored=Stored(sources, tables, legacy=manifest.get("calendar") is None),
+    )
 
 
 def state_units(model: ir.Model, states: Iterable[Iterable[str]]) -> dict[str, str]:

@@ -45,6 +45,13 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         *backtest_tables(backtest),
         Table("Mean breakdown", ("", *policies, "unit"), parts, folded=True),
     ]
+    if backtest.continuous:
+        earnings = [(name, *own, unit) for name, *own in backtest.earnings.itertuples()]
+        cash = backtest.cash(best).T.groupby(level="market", sort=False).sum().T.rename(index=str)
+        tables += [
+            Table("Over the whole run", ("policy", "cash", "end value", "cash for each MW and year", "unit"), earnings),
+            Table(f"Cash of {best}, by month and market", ("month", *cash.columns), cash.itertuples()),
+        ]
     text = f"Whiskers are 95 % intervals, which take episodes as independent. Fits: {backtest.fits:,}."
     sections = [
         Section("Comparison", text, drawn, tables),
@@ -59,6 +66,8 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         + estimate(own.mean, own.low, own.high, unit)
         + (f", which is {100 * own.mean / ideal:.1f} % of that under perfect foresight." if ideal > 0 else ".")
     )
+    if not own.valid:
+        answer = f"Constraints had to be broken, so this is no result. {answer}"
     if "static" in leads:
         lead, low, high = leads["static"]
         answer += f" That is {number(abs(lead), unit)} {'better' if lead >= 0 else 'worse'} than a static plan"

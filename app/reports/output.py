@@ -18,7 +18,6 @@ from stochc.persistence import archive, table_writer
 from stochc.persistence.folders import RUN_RECORD, check_folder, claim_folder, remove_outdated_results, replacing
 from stochc.persistence.provenance import run_record
 from stochc.persistence.saving import archive_of, save_policy
-from stochc.stdlib import HYDROTHERMAL_FIGURES
 from stochc.tables.deferred import pd
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 Tables = dict[str, Iterable["pd.DataFrame"]]
 
 REPORT = "report.html"
-_SIMULATED = ("paths", "totals", "violations", "convergence", "hydrothermal", "figures")
+_SIMULATED = ("paths", "totals", "violations", "convergence", "hydrothermal", "figures", "cash", "positions")
 
 
 class Output:
@@ -92,10 +91,8 @@ def write_run(out: Output, policy: ModelPolicy, results: Results | None, summary
     tables = {} if results is None else _simulated({"": results})
     if results is not None and len(table := results.hydrothermal()):
         tables["hydrothermal"] = [table]
-    if results is not None and any(
-        each.title not in HYDROTHERMAL_FIGURES for each in recording(results).labels.figures
-    ):
-        tables["figures"] = [results.figures()]
+    if results is not None and len(figures := results.figures()) > len(table):
+        tables["figures"] = [figures]
     if policy.method.iterations:
         tables["convergence"] = [policy.convergence.assign(unit=summary["unit"])]
     saved = (
@@ -128,7 +125,16 @@ def write_backtest(out: Output, model: LoadedModel, result: Backtest, summary: d
     from stochc.reports import backtest
 
     tables = _simulated(result.policies)
+    if "cash" in summary["policies"]["foresight"]:  # the episodes have dates
+        tables["cash"] = [_cash_rows(result, name) for name in result.policies]
+    if result.continuous:
+        tables["positions"] = (result.positions(name).reset_index().assign(policy=name) for name in result.policies)
     _write("backtest", out, result.seed, model, tables, summary, lambda: backtest.page(model, result), _SIMULATED)
+
+
+def _cash_rows(result: Backtest, policy: str) -> pd.DataFrame:
+    rows = result.cash(policy).rename(index=str).melt(ignore_index=False, value_name="cash").reset_index()
+    return rows.assign(policy=policy, unit=result.policies[policy].unit)[["policy", *rows.columns, "unit"]]
 
 
 def write_sample(out: Output, model: LoadedModel, sampling: Sampling, summary: dict[str, Any]) -> None:

@@ -26,6 +26,7 @@ from stochc.policies.baselines import Foresight
 from stochc.policies.evaluation.simulator import simulate
 from stochc.policies.infeasibility.explain import Failure
 from stochc.policies.tree.policy import Tree
+from stochc.stdlib.processes.publication import Late
 
 _WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
@@ -56,6 +57,7 @@ class TreeAnalysis:
             >>> values["foresight"] <= values["stochastic"] <= values["expected_value"]
             True
         """
+        self._require_known_in_time()
         neutral = self._with_risk(Risk())
         paths, probabilities = self._scenarios
         stochastic = self._optimum(neutral)
@@ -141,6 +143,7 @@ class TreeAnalysis:
             raise StochcError(f"`tail` cannot be {tail:g}", "give a share above 0 and up to 1: 0.05 is the worst 5 %")
         if not len(weights) or not all(0 <= weight <= 1 for weight in weights):
             raise StochcError("the weights must lie between 0 and 1", "0 is the mean alone, and 1 the tail alone")
+        self._require_known_in_time()
         (paths, probabilities), rows = self._scenarios, []
         for done, weight in enumerate(weights):
             self._run.report_progress("tracing the frontier", done, len(weights))
@@ -162,6 +165,11 @@ class TreeAnalysis:
             paths = np.concatenate([paths[parent], step.values[tree.outcomes[t], None]], axis=1)
             probabilities = probabilities[parent] * tree.probabilities[t]
         return paths, probabilities
+
+    def _require_known_in_time(self) -> None:
+        if any(isinstance(each, Late) for each in getattr(self._problem.process, "parts", ())):
+            hint = "the tree holds only its means; compare simulations of `tree` and `foresight` instead"
+            raise StochcError("this cannot be worked out for a process that is known only after its stage", hint)
 
     def _with_risk(self, risk: Risk) -> Multistage:
         return replace(self._problem, risk=[Risk(), *[risk] * self._problem.horizon])

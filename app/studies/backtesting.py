@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import combinations
 from typing import Any, cast
 
@@ -13,23 +13,29 @@ import pandas as pd
 from stochc import policies as kinds
 from stochc.backends import find_backend
 from stochc.base.arguments import checked_integer
-from stochc.base.errors import StochcError
+from stochc.base.errors import StochcError, suggest
 from stochc.base.statistics import interval
 from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
-from stochc.core.model import LoadedModel, compile_model
+from stochc.core.model import LoadedModel
 from stochc.core.results import Results
 from stochc.display.page import Table, card, counted
 from stochc.display.results import cautions
 from stochc.dsl import ir
+from stochc.dsl.errors import ModelError
 from stochc.policies.base import Policy, Run
-from stochc.policies.evaluation.backtest import Episodes, Maker, Prepare, backtest
-from stochc.studies.refit import refitted
+from stochc.policies.evaluation.episodes import Episodes
+from stochc.studies.rolling.accounts import Accounts, installed_power
+from stochc.studies.rolling.live import Live
+from stochc.studies.rolling.runner import Maker, run_tests
+from stochc.studies.rolling.walker import Prepare, carried_columns
+from stochc.studies.rolling.windows import Windows
 from stochc.studies.rules import Rule, RulePolicy
 
 _BASELINES = ("static", "foresight")
 _INTERVAL = ["mean", "low", "high"]
-_REFIT_EVERY = 30
+REFIT_EVERY = 30
+_FIRST_FIT = 90  # the most episodes that are left untested, where no date says how many
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,9 @@ class Backtest:
         policies: Each policy's `Results`, by name, with those of "static" and "foresight".
         fits: How many times the processes were fitted.
         seed: The random seed.
+        continuous: Whether the episodes made one run, with states and commitments carried from each to the next. An
+            episode's total is then its cash alone, and foresight sees the whole run.
+        installed_power: The MW that the model's assets report, if they do.
 
     Example:
         >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
@@ -52,6 +61,9 @@ class Backtest:
     policies: dict[str, Results]
     fits: int
     seed: int = 0
+    continuous: bool = False
+    installed_power: float | None = None
+    _accounts: dict[str, Accounts] = field(default_factory=dict, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         warnings = [text for name, each in self.policies.items() for text in cautions(each, f"“{name}”")]
@@ -72,13 +84,73 @@ class Backtest:
         policies = self.summary.to_dict("index")
         for name, results in self.policies.items():
             policies[name]["valid"] = results.valid
+        for name, totals in self.earnings.to_dict("index").items() if self._accounts else ():
+            by_market = self.cash(name).T.groupby(level="market", sort=False).sum()
+            policies[name] |= totals | {"by_month": by_market.rename(columns=str).to_dict()}
         return {
             "episodes": self.episodes,
             "unit": self.policies["foresight"].unit,
             "policies": policies,
             "fits": self.fits,
+            "continuous": self.continuous,
             "differences": self.differences.reset_index().to_dict("records"),
         }
+
+    def _accounts_of(self, policy: str | None) -> Accounts:
+        if not self._accounts:
+            raise StochcError("these episodes have no dates", "give the horizon a `step`, and `read` a `time` column")
+        if policy is not None and policy not in self._accounts:
+            raise StochcError(f"no policy `{policy}` was tested", suggest(policy, self._accounts))
+        return self._accounts[policy or next(iter(self._accounts))]
+
+    def cash(self, policy: str | None = None) -> pd.DataFrame:
+        """What was earned or paid, undiscounted and without end values.
+
+        Args:
+            policy: By default the first that was tested.
+
+        Returns:
+            A row for each month, and a column for each market or asset and each of its items. An amount is what it
+            adds to the model's goal.
+
+        Raises:
+            StochcError: There is no such policy, or the episodes have no dates.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> backtest = model.backtest(test_from="2023-03-29", carry=True)
+            >>> backtest.cash("sddp")["spot"].columns.tolist()
+            ['sales']
+        """
+        return self._accounts_of(policy).cash()
+
+    def positions(self, policy: str | None = None) -> pd.DataFrame:
+        """Every variable, `let`, `collect` and process on the real calendar, where a day may have 23 or 25 hours.
+
+        Args:
+            policy: By default the first that was tested.
+
+        Returns:
+            A row for each period, by its start, with its length in the column "hours".
+
+        Raises:
+            StochcError: There is no such policy, or the episodes have no dates.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> backtest = model.backtest(test_from="2023-03-29", carry=True)
+            >>> float(backtest.positions()["hours"].sum())
+            72.0
+        """
+        return self._accounts_of(policy).positions()
+
+    @property
+    def earnings(self) -> pd.DataFrame:
+        """For each policy: its "cash" in all, the "end_value" that stands apart, and its "cash_per_mw_year"."""
+        years, power = self._accounts_of(None).years(), self.installed_power or math.nan
+        rows = {name: (each.total_cash(), each.end_value()) for name, each in self._accounts.items()}
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["cash", "end_value"])
+        return table.assign(cash_per_mw_year=table["cash"] / power / years)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -119,10 +191,15 @@ def run_backtest(
     refit_every: int | None,
     fit_last: int | None,
     carry: bool,
+    stride: int | None,
     public_model: Callable[[LoadedModel], Any],
 ) -> Backtest:
     """`public_model` turns each fitted model into what a learner's `fit` is given."""
-    episodes = Episodes(model.source)
+    source = model.source
+    episodes = Episodes(source, None if stride is None else checked_integer("stride", stride, 1))
+    by_the_clock = source.runs_by_the_clock and episodes.dated and not episodes.overlap
+    if by_the_clock and test_from is None and folds is None:
+        test_from = str(episodes.starts[min(len(episodes.starts) // 3, _FIRST_FIT)].tz_localize(None))
     if test_from is None:
         if refit_every is not None or fit_last is not None or carry:
             message = "refitting and carrying the state need the episodes in their order, which folds do not keep"
@@ -131,29 +208,71 @@ def run_backtest(
     elif folds is not None:
         raise StochcError("a backtest takes folds or a date to test from, not both", "leave one out")
     else:
-        every = _REFIT_EVERY if refit_every is None else checked_integer("refit_every", refit_every, 0)
-        splits = episodes.walk_forward(
-            test_from, every, None if fit_last is None else checked_integer("fit_last", fit_last, 2)
-        )
+        every = REFIT_EVERY if refit_every is None else checked_integer("refit_every", refit_every, 0)
+        last = None if fit_last is None else checked_integer("fit_last", fit_last, 2)
+        splits = episodes.walk_forward(test_from, every, last)
+    if carry and episodes.overlap:
+        raise StochcError("episodes that overlap cannot carry a state from one to the next", "leave one option out")
+    continuous = carry or (by_the_clock and test_from is not None)
+    if continuous:
+        check_carrying(model, episodes, carry)
     makers: dict[str, Maker] = {}
-    unused = set(settings)
+    unused, foresights = set(settings), []
     for name, policy in _named(model, asked).items():
         if isinstance(policy, str):
-            known = {each.name for each in fields(kinds.policy_class(model.choose_policy(policy).kind).Settings)}
+            kind = model.choose_policy(policy).kind
+            foresights += [name] * (kind == "Foresight")
+            known = {each.name for each in fields(kinds.policy_class(kind).Settings)}
             own = {key: value for key, value in settings.items() if key in known}
-            makers[name], unused = _prepared(model, policy, backend, own), unused - known
+            makers[name], unused = policy_maker(model, policy, backend, own), unused - known
         elif run.scheduler is not None:
             raise StochcError(f"`{name}` is Python code, which is not sent to a cluster", "leave out the scheduler")
         else:  # the user's own code may keep state, so it is neither copied nor called from two threads
             makers[name], run = _following(model, policy, backend, public_model), replace(run, workers=1)
     if unused:
         raise StochcError(f"none of these policies has the setting `{unused.pop()}`", "leave it out")
-    tested, simulations, labels = backtest(
-        episodes, splits, lambda known: compile_model(refitted(model, known).source), makers, run, carry
-    )
-    index = episodes.starts[tested].rename("episode")
-    results = {name: Results(each, labels, paths=index) for name, each in simulations.items()}
-    return Backtest(len(tested), results, len(splits), run.seed)
+    windows = Windows(model, episodes)
+    outcomes = run_tests(windows, splits, makers, foresights, run, continuous)
+    tested = sorted(outcomes["foresight"])
+    index, labels = episodes.starts[tested].rename("episode"), model.unscaled.labels
+    timelines = [windows.timeline(start) for start in index]
+    accounts = {name: Accounts([own[n] for n in tested], timelines, continuous) for name, own in outcomes.items()}
+    results = {name: Results(each.simulation(), labels, paths=index) for name, each in accounts.items()}
+    dated = accounts if episodes.dated else {}
+    return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated)
+
+
+def start_live(
+    model: LoadedModel,
+    name: str | None,
+    backend: str,
+    settings: Mapping[str, Any],
+    run: Run,
+    refit_every: int,
+    commitments: Any,
+) -> Live:
+    choice = model.choose_policy(name or (None if model.declared_policies else default_policy(model)))
+    if choice.kind == "Foresight":
+        raise StochcError("foresight cannot run live", "it needs the whole future; choose another policy")
+    live = Live(model, choice.name, policy_maker(model, choice.name, backend, settings), run, refit_every, commitments)
+    check_carrying(model, Episodes(model.source), state_expected=False)
+    return live
+
+
+def check_carrying(model: LoadedModel, episodes: Episodes, state_expected: bool) -> None:
+    """Refuse, before any fitting, a model that cannot be run from one episode into the next."""
+    problem = model.unscaled
+    if not list(carried_columns(problem, 0)) and state_expected and not episodes.timing.reach:
+        raise ModelError("this model has no state to carry from one episode to the next", hint="leave out `carry`")
+    for variable in model.source.variables if episodes.timing.reach else ():
+        if variable.every == "horizon":
+            message = f"`{variable.origin.name}` is decided `once`, but commitments run from each episode into the next"
+            raise ModelError(message, variable.origin.span, "choose it with `stochc run`, and then give it as a number")
+
+
+def default_policy(model: LoadedModel) -> str:
+    """For a model that declares none. A lookahead takes in a whole publication as soon as it arrives."""
+    return "dla" if model.source.runs_by_the_clock else "sddp"
 
 
 def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule]) -> dict[str, str | Rule]:
@@ -162,7 +281,7 @@ def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | 
         pairs = list(asked.items())
     else:
         given = list(asked) if isinstance(asked, Sequence) and not isinstance(asked, str) else [asked]
-        given = given or [each.name for each in model.source.policies] or ["sddp"]
+        given = given or [each.name for each in model.source.policies] or [default_policy(model)]
         pairs = [
             (
                 model.choose_policy(each).name
@@ -182,7 +301,7 @@ def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | 
     return named
 
 
-def _prepared(model: LoadedModel, name: str, backend: str, settings: Mapping[str, Any]) -> Maker:
+def policy_maker(model: LoadedModel, name: str, backend: str, settings: Mapping[str, Any]) -> Maker:
     model.policy_factory(name, backend, settings)  # errors show before any fitting
 
     def prepare(problem: Multistage, run: Run) -> Policy:
@@ -198,7 +317,7 @@ def _prepared(model: LoadedModel, name: str, backend: str, settings: Mapping[str
 
 def _following(model: LoadedModel, rule: Rule, backend: str, public_model: Callable[[LoadedModel], Any]) -> Maker:
     def learn(fitted: ir.Model) -> Prepare:
-        own = rule.fit(public_model(refitted(model, fitted))) if hasattr(rule, "fit") else rule
+        own = rule.fit(public_model(LoadedModel(model.path, fitted, model.params))) if hasattr(rule, "fit") else rule
         if not callable(own):
             raise StochcError(f"`fit` gave {own!r}, which cannot be called", "return a function of a situation")
         return lambda problem, _: RulePolicy(problem, find_backend(backend), own)

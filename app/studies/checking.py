@@ -19,6 +19,7 @@ from stochc.dsl.ir import affine
 from stochc.dsl.semantics.lint import lint
 from stochc.dsl.values import show
 from stochc.dsl.values.limits import check_size
+from stochc.studies.sequence import sequence
 
 
 def checked(load: Callable[[], LoadedModel]) -> tuple[LoadedModel, list[str]]:
@@ -97,6 +98,8 @@ def describe(model: LoadedModel) -> dict[str, Any]:
         "params": {name: show(value) for name, value in source.params.items()},
         "warnings": model.warnings,
     }
+    if source.runs_by_the_clock:
+        record["sequence"] = sequence(source)
     sizes = _sizes(model.problem)  # finds errors in a nonlinear model too, though its counts include helper rows
     return record | sizes if record["linear"] else record
 

@@ -14,7 +14,7 @@ from stochc.base.errors import StochcError, suggest
 from stochc.compiler.program import Part
 from stochc.core.decision import Situation
 from stochc.core.naming import Names
-from stochc.policies.evaluation.backtest import Episodes
+from stochc.policies.evaluation.episodes import Episodes
 from stochc.policies.execution.projection import Steering
 from stochc.studies.rules import Function, situation
 
@@ -43,7 +43,7 @@ class Environment(gymnasium.Env):  # type: ignore[misc]
         problem = self._problem = model.problem
         problem.require_linear("an environment")
         self._names, self._steering = Names(problem), Steering(problem, find_backend("auto"))
-        self._episodes = Episodes(model.source).paths if history else None
+        self._episodes = Episodes(model.source).paths(model.source) if history else None
         self._lags, self._penalty = [checked_integer("lags", lag, 1) for lag in lags], float(penalty)
         stages = [self._names.of(t) for t in range(problem.horizon + 1)]
         self._actions = self._layout([actions] if isinstance(actions, str) else list(actions) or self._usual_actions())

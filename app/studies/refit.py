@@ -18,7 +18,7 @@ from stochc.persistence.stored import LIBRARY
 def reread(model: LoadedModel, params: Mapping[str, str], library: Library = LIBRARY, **stand_ins: Any) -> LoadedModel:
     """The model with further `params` replaced. `stand_ins` are fields of `Stored`."""
     sources = {source.name: source for source in model.source.sources}
-    stored = Stored(sources, model.source.tables, **stand_ins)
+    stored = Stored(sources, model.source.tables, legacy=model.source.timeline.legacy, **stand_ins)
     params = {**model.params, **params}
     return LoadedModel(model.path, elaborate(sources[model.path.as_posix()], library, params, stored=stored), params)
 
@@ -31,7 +31,7 @@ def refitted(model: LoadedModel, fitted: ir.Model) -> LoadedModel:
     changed = LoadedModel(model.path, fitted, model.params)
     if not reads_processes(fitted):
         return changed
-    processes = (each.process for each in fitted.uncertainties)
+    processes = (each.process.underlying for each in fitted.uncertainties)
     again = reread(changed, {}, replace(LIBRARY, make_process=lambda kind, settings: next(processes)))
     for before, after in zip(fitted.uncertainties, again.source.uncertainties):
         if before.origin.name != after.origin.name:

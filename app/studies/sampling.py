@@ -20,7 +20,7 @@ from stochc.base.errors import StochcError
 from stochc.compiler.lags import with_lag_states
 from stochc.dsl import ir
 from stochc.dsl.semantics.outcomes import Member
-from stochc.policies.evaluation.backtest import Episodes
+from stochc.policies.evaluation.episodes import Episodes
 from stochc.stdlib.processes import diagnostics
 from stochc.stdlib.processes.diagnostics import Trial
 from stochc.stdlib.processes.discretisation.sampled import Sampled
@@ -47,6 +47,7 @@ class Sampling:
     ) -> None:
         if not model.uncertainties:
             raise StochcError("this model has no process to sample", "declare one with `process name: Kind { ... }`")
+        model = replace(model, uncertainties=[replace(u, process=u.process.underlying) for u in model.uncertainties])
         self.timeline, self.count, self.seed = model.timeline, count, seed
         self.held_out = bool(folds or test_from)
         self.span, self.compiled = self._span(span), with_lag_states(model).uncertainties

@@ -26,6 +26,7 @@ class Context(Protocol):
     """The elaborator, with the model as it stands."""
 
     model: Model
+    ends_read: list[str]  # grows by "first" or "last" whenever an expression reads that, through any name
 
     def lookup(self, name: ast.Name, env: Env) -> Value: ...
     def member(self, scope: Scope, name: ast.Name) -> Value: ...

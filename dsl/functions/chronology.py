@@ -10,7 +10,9 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
+from stochc.dsl.ir import clocks
 from stochc.dsl.ir.coefficients import Random
+from stochc.dsl.ir.ticks import to_ticks
 from stochc.dsl.ir.units import HOUR, PLAIN
 from stochc.dsl.values import Column, Number, Record, Value, show
 from stochc.dsl.values.blocks import Derived
@@ -26,7 +28,8 @@ def _chronology(call: Call) -> Value:
     timeline = call.timeline
     if "chronology" not in timeline.memo:
         wraps, hourly_view, periods = timeline.day_of is not None, timeline.hourly_view, np.arange(timeline.size)
-        stage_one = (timeline.stage_of == 1) & (hourly_view is None or hourly_view.stage == 1)
+        continued = timeline.run is not None and timeline.run.continued
+        stage_one = (timeline.stage_of == 1) & (hourly_view is None or hourly_view.stage == 1) & (not continued)
         elapsed = timeline.starts + (hourly_view.original.stage_starts[hourly_view.stage - 1] if hourly_view else 0.0)
         cycle = timeline.size if timeline.day_of is None else np.bincount(timeline.day_of).min()
         timeline.memo["chronology"] = Record({
@@ -34,7 +37,7 @@ def _chronology(call: Call) -> Value:
             "ordered": _flags(timeline.ordered),
             "even": _flags(bool((timeline.lengths == timeline.lengths[0]).all())),
             "wraps": _flags(wraps),
-            "follows": _flags(((periods > 0) | wraps | timeline.cyclic) & timeline.ordered),
+            "follows": _flags(((periods > 0) | wraps | timeline.cyclic | continued) & timeline.ordered),
             "starts": _flags(stage_one),
             "opens": _flags((periods == 0) & stage_one & (not wraps)),
             "cycle": Number(np.inf if timeline.cyclic and not wraps else float(cycle)),
@@ -55,10 +58,14 @@ def _holds_date(call: Call) -> Value:
     if timeline.start is None or not timeline.timed:
         hint = 'give the horizon a `step` and a `start`, such as start = "2024-01-01"'
         raise ModelError("`holds_date` needs a calendar", call.span, hint)
+    timeline.note_dates_read()
     start = timeline.start.tz_localize(None).to_pydatetime()
     years = range(start.year, start.year + int(timeline.stage_starts[-1] // 8760) + 2)
-    hours = np.array([(datetime.datetime(year, day.month, day.day) - start).total_seconds() / 3600 for year in years])
-    holds = np.isin(timeline.stage_of, timeline.stage_at(hours[hours < timeline.stage_starts[-1] - 1e-6]))
+    moments = to_ticks([(datetime.datetime(y, day.month, day.day) - start).total_seconds() / 3600 for y in years])
+    edges = timeline.stage_edges if timeline.calendar_edges is None else timeline.calendar_edges
+    if not timeline.legacy:
+        edges = clocks.readings(timeline.start, edges) - timeline.readings[0][0]
+    holds = np.isin(timeline.stage_of, np.searchsorted(edges, moments, side="right"))
     return _flags(holds[(hourly_view.stage - 1) * timeline.periods] if hourly_view else holds)
 
 

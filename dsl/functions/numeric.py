@@ -11,6 +11,7 @@ from stochc.dsl.functions import Call
 from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.units import PLAIN
 from stochc.dsl.values import Missing, Number, Record, RiskMix, Value, arithmetic, lookup, show
+from stochc.dsl.values.scope import Scope
 
 
 def _entries(call: Call, absent: float) -> list[Number]:
@@ -55,6 +56,8 @@ def _len(call: Call) -> Value:
 def _has(call: Call) -> Value:
     call.expect('has(row, "column")', 2)
     record, name = call.value(0), call.value(1)
+    if isinstance(record, Scope) and isinstance(name, str):
+        return Number(float(name in record.declarations), truth=True)
     if not isinstance(record, Record) or not isinstance(name, str):
         raise ModelError(f"`has` cannot look into {show(record)}", call.span, 'write has(row, "column")')
     return Number(float(name in record.fields and not isinstance(record.fields[name], Missing)), truth=True)

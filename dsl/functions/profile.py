@@ -20,10 +20,11 @@ def _profile(call: Call) -> Value:
         raise ModelError(
             "`profile` needs chronological periods of known length", call.span, "give the horizon a `step`"
         )
-    episodes = cut(column.series, timeline.lengths, timeline.start).values
+    horizon = timeline.run.horizon if timeline.run else timeline.declared or timeline
+    episodes = cut(column.series, horizon.lengths, timeline.start).values
     if not len(episodes):
         raise ModelError("this series does not cover one whole horizon", call.span, "give a longer one")
-    return Number(episodes[:, :, 0].mean(axis=0), column.unit)
+    return Number(timeline.from_declared(episodes[:, :, 0].mean(axis=0)), column.unit)
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {"profile": _profile}

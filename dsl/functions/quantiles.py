@@ -127,7 +127,9 @@ def _expected(call: Call) -> Value:
 
 def _elapsed(call: Call) -> Value:
     call.expect("elapsed()", 0)
-    return _known(call.timeline.starts, HOUR if call.timeline.timed else PLAIN)
+    return _known(
+        call.timeline.starts - call.timeline.starts[call.timeline.episode_first], HOUR if call.timeline.timed else PLAIN
+    )
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {"quantile": _quantile, "expected": _expected, "elapsed": _elapsed}

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from stochc.dsl.errors import ModelError
+from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.functions import Call
+from stochc.dsl.functions.clock import require_steps
 from stochc.dsl.ir import Constraint, Origin, Variable, affine, coefficients
 from stochc.dsl.ir.affine import Affine, Applied, Ref
 from stochc.dsl.ir.coefficients import Coefficient, Random
-from stochc.dsl.ir.units import PLAIN
+from stochc.dsl.ir.ticks import to_ticks
+from stochc.dsl.ir.timeline import Timeline
+from stochc.dsl.ir.units import HOUR, PLAIN
 from stochc.dsl.values import Value, from_affine
+
+_MOST_LAGS = 10_000
 
 
 def _prev(call: Call) -> Value:
-    count = call.expect("prev(x) or prev(x, periods)", 1, 2)
+    count = call.expect("prev(x), prev(x, periods) or prev(x, duration)", 1, 2)
+    if count == 2 and call.number(1).unit.is_time:
+        return _delayed(call)
     lag = call.evaluator.constant(call.node.arguments[1], call.env, PLAIN, "the lag") if count == 2 else 1.0
     if not 0 <= lag <= 1e6 or abs(lag - round(lag)) > 1e-9:
         raise ModelError(f"cannot look {lag:g} periods back", call.span, "the lag is a whole number, 0 or more")
@@ -28,6 +35,52 @@ def _prev(call: Call) -> Value:
     shifted = from_affine(_shift(number.affine, round(lag), call, by_stage), number.unit)
     shifted.truth, shifted.totalled = number.truth, by_stage
     return shifted
+
+
+def _delayed(call: Call) -> Value:
+    """The mean of an expression over each period's own span, moved back in time. So a delayed flow keeps its volume."""
+    timeline = call.timeline
+    require_steps(timeline, call.span)
+    hours = call.evaluator.constant(call.node.arguments[1], call.env, HOUR, "the delay")
+    if not 0 <= hours <= 1e6:
+        raise ModelError(f"cannot look {hours:g} h back", call.span, "the delay is a duration, 0 or more")
+    number = call.evaluator.number(call.node.arguments[0], replace(call.env, active=None))
+    variables = call.evaluator.context.model.variables
+    kinds = {variables[atom.variable].every for atom in number.affine.atoms() if isinstance(atom, Ref)}
+    by_stage = (number.totalled or "stage" in kinds) and _holds_for_stage(number.affine, call)
+    if not by_stage and "stage" in kinds and timeline.periods > 1:
+        raise ModelError("this mixes values for a stage with values for a period", call.span, "delay each by itself")
+    if not by_stage and not timeline.ordered and hours:
+        hint = "delay a stage's volume, as in prev(total(x * dt), 2 h), or use `periods`"
+        raise ModelError("load blocks have no order, so nothing comes a time before one", call.span, hint)
+    parts = [
+        (_shift(number.affine, lag, call, by_stage) if lag else number.affine).times(share)
+        for lag, share in _overlaps(timeline, int(to_ticks(hours)), by_stage, call.span)
+    ]
+    delayed = from_affine(affine.add(parts), number.unit)
+    delayed.totalled = by_stage
+    return delayed
+
+
+def _overlaps(timeline: Timeline, delay: int, by_stage: bool, span: Span) -> Iterator[tuple[int, Coefficient]]:
+    """Each lag, with the share of a period's delayed span that lies in the period so far back.
+
+    Before the horizon, periods are as long as the first, or come round again if it is cyclic.
+    """
+    lengths = np.diff(timeline.stage_edges) if by_stage else to_ticks(timeline.lengths)
+    own = np.arange(len(lengths))
+    begin, end, back = np.full(len(own), -delay), lengths - delay, np.zeros(len(own), np.int64)
+    for lag in range(_MOST_LAGS):
+        earlier = own - lag if by_stage else timeline.earlier(own, lag)
+        size = lengths[earlier % len(own) if timeline.cyclic else np.maximum(earlier, 0)]
+        back = back - size * (lag > 0)
+        shares = np.maximum(np.minimum(end, back + size) - np.maximum(begin, back), 0) / np.maximum(lengths, 1)
+        if shares.any():
+            shares = shares.repeat(timeline.periods) if by_stage else shares
+            yield lag, float(shares[0]) if (shares == shares[0]).all() else shares
+        if (back <= begin).all():
+            return
+    raise ModelError(f"this delay reaches over {_MOST_LAGS:,} periods back", span, "check its unit")
 
 
 def _holds_for_stage(expression: Affine, call: Call) -> bool:
@@ -72,6 +125,8 @@ def _shift(expression: Affine, lag: int, call: Call, by_stage: bool) -> Affine:
             terms[replace(atom, args=tuple(_shift(arg, lag, call, by_stage) for arg in atom.args))] = factor
         else:
             once = model.variables[atom.variable].every == "horizon"
+            if not once and not call.node.span.source.library:
+                model.looked_back.setdefault(atom.variable, call.span)
             terms[atom if once else Ref(atom.variable, atom.lag + lag)] = factor
     return Affine(terms, moved.constant)
 

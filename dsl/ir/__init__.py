@@ -47,7 +47,10 @@ class Variable:
     """One decision for `every` period, stage or horizon.
 
     `decided[k]` is the stage at which period k's value is chosen, 0 being before any uncertainty; None means its
-    own stage. The compiler's own variables are `hidden`, and are chosen as soon as the constraints numbered in
+    own stage. `gate[k]` is that moment, in ticks from the start. A variable that `runs_on` does not come round within a
+    representative day.
+
+    The compiler's own variables are `hidden`, and are chosen as soon as the constraints numbered in
     `defined_by` can be stated.
     """
 
@@ -61,6 +64,8 @@ class Variable:
     decided: Array | None = None
     hidden: bool = False
     defined_by: tuple[int, ...] = ()
+    gate: Array | None = None
+    runs_on: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,12 +81,13 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Cost:
-    """Money paid in each period, or in each stage. A revenue's `amount` is negative."""
+    """Money paid in each period, or in each stage. A revenue's `amount` is negative. A `worth` is no cash."""
 
     origin: Origin
     amount: Affine
     per_stage: bool = False
     is_revenue: bool = False
+    is_cash: bool = True
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,8 @@ class Output:
 class Figure:
     """A `report`: the result called `name`, of the instance `owner`, is tabulated under `title`.
 
-    `kind` is "decision", "expression", "price" (of a constraint) or "value" (the marginal value of a state).
+    `kind` is "decision", "expression", "price" (of a constraint) or "value" (the marginal value of a state). For a
+    "parameter", the figure is its `value`.
     """
 
     title: str
@@ -105,6 +112,7 @@ class Figure:
     name: str
     kind: str
     per_stage: bool
+    value: Any = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +156,7 @@ class Uncertainty:
     """A declared process. Its members are entries `offset` onwards of each stage's noise vector.
 
     `process` is a `stochc.stdlib.processes.base.Process`; `value` is what its name means in the model.
+    If it says when it is known, `published[s - 1]` is the moment for stage s, in ticks from the start.
     """
 
     origin: Origin
@@ -155,6 +164,7 @@ class Uncertainty:
     process: Any
     offset: int
     value: Any
+    published: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -191,3 +201,11 @@ class Model:
     deliveries: list[Delivery] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     proxies: list[Proxy] = field(default_factory=list)
+    horizon: Any = None  # the settings of its `horizon`, by which it is laid on other dates
+    looked_back: dict[int, Span] = field(default_factory=dict)  # the variables that the modeller's own `prev` reads
+    clock_gates: list[int] = field(default_factory=list)  # the variables that are decided at a time of day
+
+    @property
+    def runs_by_the_clock(self) -> bool:
+        """Whether it says when a process is known, or at what time of day a decision is taken."""
+        return bool(self.clock_gates) or any(each.published is not None for each in self.uncertainties)

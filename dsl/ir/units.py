@@ -67,7 +67,14 @@ class Unit:
         """What to multiply by to convert to `other`, or None where that cannot be done."""
         if self.dimensions != other.dimensions:
             return None
-        return 1.0 if self is other else float(f"{self.factor / other.factor:.15g}")
+        if self is other:
+            return 1.0
+        ratio, inverse = (float(f"{a.factor / b.factor:.15g}") for a, b in ((self, other), (other, self)))
+        return 1 / inverse if inverse.is_integer() and inverse < 1e15 else ratio  # 1 / 60 has no short decimal
+
+    @property
+    def is_time(self) -> bool:
+        return self.dimensions == HOUR.dimensions
 
     def has_currency(self) -> bool:
         return any(name in _currencies() for name, _ in self.dimensions)

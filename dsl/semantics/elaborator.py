@@ -18,12 +18,13 @@ from stochc.dsl.ir import affine
 from stochc.dsl.ir.coefficients import Coefficient
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
-from stochc.dsl.semantics import horizon, instances, outcomes, reporting
+from stochc.dsl.semantics import horizon, information, instances, reporting, wrapped_days
 from stochc.dsl.semantics.evaluator import Evaluator
 from stochc.dsl.semantics.inputs import Library, Stored
 from stochc.dsl.semantics.modules import MAX_DEPTH, Modules
 from stochc.dsl.semantics.overrides import read_override
 from stochc.dsl.semantics.policy_block import NAMES, PolicyBlock
+from stochc.dsl.semantics.processes import declared_process
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.semantics.statements import Statements
 from stochc.dsl.values import Column, Family, Number, Record, Rows, Value, arithmetic, identity, label, limits
@@ -70,6 +71,8 @@ class Elaborator:
         self._refused: set[Scope] = set()  # instances whose parameters break a `require`
         self._pending: list[tuple[Scope, ast.Declaration]] = []
         self._unfinished: list[tuple[int, ast.Var, Env]] = []
+        self.ends_read: list[str] = []
+        self._ends_behind: dict[tuple[Scope, str], set[str]] = {}
         self._time_values: dict[str, Number] = {}
         self._policies = [(s, scope) for scope in self.scopes for s in scope.statements if isinstance(s, ast.Policy)]
         self._tuned: dict[str, ast.Node] = {}
@@ -87,11 +90,12 @@ class Elaborator:
     def run(self) -> ir.Model:
         """Each statement is tried, so that the error raised holds every error that no other one causes."""
         errors, horizons = self._errors, [] if self.stored.timeline else self._all(ast.Horizon)
+        stored = self.stored
         for statement, scope in horizons[:1]:
             with self._attempt(scope, statement):
                 settings = Settings("the horizon", statement.span, statement.settings, self.evaluator, Env(scope))
-                self.model.timeline = horizon.read_horizon(settings)
-                self._timeline_known = True
+                self.model.timeline = horizon.read_horizon(settings, stored.starts, stored.continued, stored.legacy)
+                self.model.horizon, self._timeline_known = settings, True
             if not self._timeline_known:
                 self._failed[None] = errors.found[-1]
         self._timeline_known, before = True, len(errors.found)
@@ -106,6 +110,9 @@ class Elaborator:
             self._complete(number, variable, env)
         self._each(self._describe, ast.Report | ast.Calibrate)
         self._conclude()
+        for review in () if errors.found else (information.settle, wrapped_days.review):
+            with self._attempt(self.root, self.root.statements[0]):
+                review(self.model)
         for error in (error for scope in self.scopes for error in scope.duplicates):
             errors.add(error)
         if not errors.found:
@@ -164,6 +171,7 @@ class Elaborator:
         if text in horizon.TIME_NAMES:
             if text not in self._time_values:
                 self._time_values[text] = horizon.time_value(text, self.timeline(name.span), name.span)
+            self.ends_read += [text] * (text in ("first", "last"))
             return self._time_values[text]
         known = [*env.names, *(n for scope in env.scope.visible() for n in scope.declarations), *horizon.TIME_NAMES]
         hint = suggest(text, [*known, *horizon.CONSTANTS])
@@ -177,6 +185,7 @@ class Elaborator:
 
     def member(self, scope: Scope, name: ast.Name) -> Value:
         if name.text in scope.values:
+            self.ends_read += self._ends_behind.get((scope, name.text), ())
             return scope.values[name.text]
         if name.text not in scope.declarations:
             raise ModelError(f"{scope} has no `{name.text}`", name.span, suggest(name.text, scope.declarations))
@@ -189,9 +198,12 @@ class Elaborator:
             raise ModelError(message, name.span, "to relate decisions to each other, use `var` and `constraint`")
         self._pending.append(entry)
         steps = self.evaluator.budget.steps  # work that is done once says nothing of the pace of the loop that asked
+        ends = len(self.ends_read)
         try:
             with self._blame(scope):
                 scope.values[name.text] = self._build(*entry)
+            if len(self.ends_read) > ends:
+                self._ends_behind[scope, name.text] = set(self.ends_read[ends:])
         except ModelError as error:
             error.attributed |= error.span is None or not error.span.source.library  # not its reader's error
             self._failed[scope, name.text] = error
@@ -245,7 +257,7 @@ class Elaborator:
         if isinstance(declaration, ast.Instance):
             return self._instance(declaration, env, index)
         if isinstance(declaration, ast.Process):
-            return self._process(declaration, env)
+            return declared_process(declaration, env, index, self.evaluator, self.library, self.stored)
         if isinstance(declaration, ast.Data):
             return self._data(declaration, env)
         if isinstance(declaration, ast.Collect):
@@ -297,22 +309,6 @@ class Elaborator:
                 raise ModelError("a component cannot hold this", statement.span, "move it to the top of the model")
         self.scopes.append(scope)
         return scope
-
-    def _process(self, declaration: ast.Process, env: Env) -> Value:
-        if (name := env.scope.qualify(declaration.name.text)) in self.stored.realised:
-            return self.stored.realised[name]
-        kind, timeline = declaration.kind, self.timeline(declaration.span)
-        settings = Settings(f"`{kind.text}`", declaration.name.span, declaration.settings, self.evaluator, env)
-        try:
-            process = self.library.make_process(kind, settings)
-        except DataError as error:
-            raise settings.error("history", error.message, error.hint or "check the history") from error
-        offset = sum(each.process.width for each in self.model.uncertainties)
-        value = outcomes.model_value(process.members, offset, timeline)
-        self.model.uncertainties.append(
-            ir.Uncertainty(env.scope.origin(declaration), kind.text, process, offset, value)
-        )
-        return value
 
     def _data(self, declaration: ast.Data, env: Env) -> Value:
         node, name, tables = declaration.value, declaration.name.text, self.model.tables

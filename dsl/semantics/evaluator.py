@@ -309,8 +309,7 @@ def _on_numbers(op: str, left: Number, right: Number, span: Span) -> Value:
     if op in "+-":
         return arithmetic.add([left, right if op == "+" else arithmetic.negate(right)], span)
     if op == "%":
-        both, unit = arithmetic.align([left, right], span, "take {0} modulo {1}")
-        return arithmetic.call("%", both, unit, span)
+        return arithmetic.remainder(left, right, span)
     if op == "..":
         return _range(left, right, span)
     return {"*": arithmetic.multiply, "/": arithmetic.divide, "^": arithmetic.power}[op](left, right, span)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,16 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError
 from stochc.dsl.errors import ModelError, Span
+from stochc.dsl.ir.ticks import DAY_TICKS, MONTH_TICKS
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.semantics import calendar
 from stochc.dsl.semantics.settings import Settings
-from stochc.dsl.values import Number, RiskMix, Value, arithmetic, blocks, lookup
+from stochc.dsl.values import Number, RiskMix, Value, arithmetic, blocks, lookup, show
 
 MAX_PERIODS = 1_000_000
+_MOST_HOURS = 100_000 * 8766
+_KEYS = ("stages", "step", "periods", "days", "blocks", "start", "zone", "months", "holidays", "discount", "cyclic")
 
 CONSTANTS: dict[str, Value] = {
     "true": Number(1.0, truth=True),
@@ -27,28 +31,47 @@ CONSTANTS: dict[str, Value] = {
     "worst": RiskMix([(1.0, 0.0)]),
 }
 _CLOCK: dict[str, Callable[[Timeline], Array]] = {
-    "t": lambda timeline: timeline.stage_of,
+    "t": lambda timeline: timeline.declared_stage,
     "period": lambda timeline: np.arange(timeline.size) % timeline.periods + 1,
     "dt": lambda timeline: timeline.lengths,
-    "first": lambda timeline: np.arange(timeline.size) == 0,
-    "last": lambda timeline: np.arange(timeline.size) == timeline.size - 1,
+    "first": lambda timeline: end_periods("first", timeline),
+    "last": lambda timeline: end_periods("last", timeline),
     "month": lambda timeline: timeline.dates().month,
     "hour": lambda timeline: timeline.dates().hour if timeline.weekdays is None else _hour_of_day(timeline),
     "weekday": lambda timeline: (
         timeline.dates().day_of_week + 1 if timeline.weekdays is None else np.tile(timeline.weekdays, timeline.stages)
     ),
+    "holiday": lambda timeline: _holidays(timeline),
 }
 TIME_NAMES = tuple(_CLOCK)
+
+
+def end_periods(end: str, timeline: Timeline) -> Array:
+    """Which periods are the "first", or the "last", of their episode."""
+    episode = timeline.episode_of
+    return np.asarray((np.diff(episode, prepend=-1) if end == "first" else np.diff(episode, append=-1)) != 0)
 
 
 def _hour_of_day(timeline: Timeline) -> Array:
     return np.asarray(np.round(timeline.starts - timeline.stage_starts[timeline.stage_of - 1]))
 
 
+def _holidays(timeline: Timeline) -> Array:
+    days, day_of_period = np.unique(timeline.readings[0] // DAY_TICKS, return_inverse=True)
+    dates = days.astype("M8[D]").tolist()
+    return np.array([any(date in each for each in timeline.holidays) for date in dates])[day_of_period]
+
+
 def time_value(name: str, timeline: Timeline, span: Span) -> Number:
-    if name in ("month", "hour", "weekday") and (timeline.start is None or not timeline.timed):
+    if name in ("month", "hour", "weekday", "holiday") and (timeline.start is None or not timeline.timed):
         hint = 'give the horizon a `step` and a `start`, such as start = "2024-01-01"'
         raise ModelError(f"`{name}` needs a calendar", span, hint)
+    if name == "holiday" and timeline.holidays is None:
+        raise ModelError("the horizon names no holidays", span, 'give it a country, as in holidays = "DK"')
+    if name == "holiday" and timeline.day_of is not None and not timeline.hourly_view:
+        raise ModelError("a block of hours is on no one date", span, "use `periods`, or a dated series")
+    if name in ("month", "weekday", "holiday") or (name == "hour" and timeline.stage_edges[-1] % DAY_TICKS):
+        timeline.note_dates_read()
     if name in ("first", "last") and timeline.cyclic:
         raise ModelError(
             f"a cyclic horizon has no `{name}` period", span, "use `t` and `period`, which repeat in each round"
@@ -64,11 +87,22 @@ def time_value(name: str, timeline: Timeline, span: Span) -> Number:
     if hourly_view and name in ("first", "last"):
         values *= hourly_view.stage == (1 if name == "first" else hourly_view.original.stages)
     amount = float(values[0]) if (values == values[0]).all() else values
-    return Number(amount, HOUR if name == "dt" and timeline.timed else PLAIN, name in ("first", "last"))
+    return Number(amount, HOUR if name == "dt" and timeline.timed else PLAIN, name in ("first", "last", "holiday"))
 
 
-def read_horizon(settings: Settings) -> Timeline:
-    settings.allow(("stages", "step", "periods", "days", "blocks", "start", "zone", "discount", "cyclic"))
+def read_horizon(
+    settings: Settings, starts: Sequence[Any] = (), continued: bool = False, legacy: bool = False
+) -> Timeline:
+    """The declared horizon or, given the `starts` of consecutive episodes of it, the run of those."""
+    settings.allow(_KEYS)
+    start, holidays = _start(settings), _read_holidays(settings)
+    if not len(starts):
+        return _laid_out(settings, start, holidays, legacy)
+    episodes = [calendar.through_clock_changes(_laid_out(settings, each, holidays, legacy)) for each in starts]
+    return calendar.joined(episodes, continued)
+
+
+def _laid_out(settings: Settings, start: Any, holidays: Any, legacy: bool) -> Timeline:
     steps = settings.array("step", HOUR) if "step" in settings else np.array(1.0)
     stages = settings.integer("stages", len(steps) if steps.ndim else 1)
     if steps.shape not in ((), (stages,)):
@@ -85,11 +119,21 @@ def read_horizon(settings: Settings) -> Timeline:
         hint = "give a factor above 0 and " + ("below 1, since the horizon is cyclic" if cyclic else "at most 1")
         raise settings.error("discount", f"`discount` cannot be {discount:g}", hint)
     timed, lengths = "step" in settings, np.full(stages, steps, dtype=float)
-    by_stage = Timeline(stages, 1, lengths, np.ones(stages), timed, discount, cyclic, _start(settings))
+    if timed and lengths.sum() > _MOST_HOURS:
+        raise settings.error("step", "the horizon lasts over 100,000 years", "check the unit of `step`")
+    by_stage = Timeline(
+        stages, 1, lengths, np.ones(stages), timed, discount, cyclic, start, holidays=holidays, legacy=legacy
+    )
+    real_months = settings.text("months", "average", ("average", "calendar")) == "calendar"
+    if real_months and (start is None or not timed or (by_stage.stage_edges % MONTH_TICKS).any()):
+        raise settings.error(
+            "months", "calendar months need a `start`, and steps of whole months", "write step = 1 month"
+        )
+    by_stage = calendar.stages_on_calendar(by_stage, real_months)
     keys = [key for key in ("days", "blocks", "periods") if key in settings]
     if not keys or keys[0] == "periods":
-        lengths = np.repeat(lengths / periods if timed else lengths, periods)
-        return replace(by_stage, periods=periods, lengths=lengths, weights=np.ones(stages * periods))
+        return calendar.with_periods(by_stage, periods)
+    by_stage = replace(by_stage, declared=None)
     key = keys[0]
     if len(keys) > 1 or not timed:
         other = keys[-1] if len(keys) > 1 else "periods"
@@ -181,3 +225,27 @@ def _start(settings: Settings) -> Any:
             "start", "the clocks change at this time", 'add its offset, as in "2024-10-27 02:00+01:00"'
         )
     return start
+
+
+def _read_holidays(settings: Settings) -> list[Any] | None:
+    """For each entry of `holidays`, something that holds dates: a country's or region's holidays, or one date."""
+    if "holidays" not in settings:
+        return None
+    import datetime
+
+    import holidays
+
+    named, found = settings.value("holidays"), list[Any]()
+    hint = 'write a country such as "DK", a region such as "AU-QLD", a date such as "2025-12-24", or a list of those'
+    for name in named if isinstance(named, list) else [named]:
+        try:
+            if not isinstance(name, str):
+                raise ValueError
+            country, _, region = name.partition("-")
+            if country.isdigit():
+                found.append({datetime.date.fromisoformat(name)})
+            else:
+                found.append(holidays.country_holidays(country, subdiv=region or None))
+        except (NotImplementedError, ValueError, AttributeError, TypeError):
+            raise settings.error("holidays", f"{show(name)} names no holidays", hint) from None
+    return found

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from stochc.base.arrays import Array
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import Source
 from stochc.dsl.ir.timeline import Timeline
@@ -18,12 +19,14 @@ from stochc.dsl.values import Value
 class Library:
     """What a model can call on: the folder of `.stoch` modules, the kinds of process, and saved policies.
 
-    `body_of(definition)` gives a component's statements, with any that it implies. `read_cuts(folder, stage)` gives
-    the `SavedCuts` of the policy in a folder.
+    `publish(process, known)` gives a process of which stage t knows `known[t]` stages. `body_of(definition)` gives a
+    component's statements, with any that it implies. `read_cuts(folder, stage)` gives the `SavedCuts` of the policy in
+    a folder.
     """
 
     folder: Path
     make_process: Callable[[ast.Name, Settings], Any]
+    publish: Callable[[Any, Array], Any]
     body_of: Callable[[ast.Define], tuple[ast.Node, ...]]
     read_cuts: Callable[[Path, int], Any] | None = None
 
@@ -34,6 +37,9 @@ class Stored:
 
     A `timeline` stands in for its horizon, and `realised` values for its processes, by name. With `calibrating`, its
     `calibrate` statements are evaluated.
+
+    Given `starts`, the horizon becomes a run of episodes on those dates, perhaps `continued`, and
+    `processes(name, timeline, published)` gives each process for it. A `legacy` model keeps the rules of its day.
     """
 
     sources: Mapping[str, Source] = field(default_factory=dict)
@@ -41,3 +47,7 @@ class Stored:
     timeline: Timeline | None = None
     realised: Mapping[str, Value] = field(default_factory=dict)
     calibrating: bool = False
+    starts: Sequence[Any] = ()
+    continued: bool = False
+    processes: Callable[[str, Timeline, Array | None], Any] | None = None
+    legacy: bool = False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -149,6 +149,7 @@ class _Borrowed:
 
     names: Context
     model: ir.Model
+    ends_read: list[str] = field(default_factory=list)
 
     def lookup(self, name: ast.Name, env: Env) -> Value:
         return self.names.lookup(name, env)

@@ -13,11 +13,11 @@ from stochc.dsl.ir.units import Unit
 from stochc.dsl.semantics.evaluator import Evaluator
 from stochc.dsl.values.scope import Env, Scope
 
-_SUBJECTS = "write the name of a `var`, `let` or `collect`, or `marginal_value(state)` or `price(constraint)`"
+_SUBJECTS = "write the name of a `var`, `let`, `collect` or `param`, or `marginal_value(state)` or `price(constraint)`"
 _CALIBRATE = "write `calibrate proxy(table, technology, zone): a / b`"
 # By the function round the name, if any: what the name may be, and the kind of result that each gives.
 _KINDS: dict[str, tuple[str, dict[type, str]]] = {
-    "": ("`var`, `let` or `collect`", {ast.Var: "decision", ast.Let: "expression", ast.Collect: "expression"}),
+    "": ("value", {ast.Var: "decision", ast.Let: "expression", ast.Collect: "expression", ast.Param: "parameter"}),
     "marginal_value": ("`var`", {ast.Var: "value"}),
     "price": ("constraint", {ast.Constraint: "price"}),
 }
@@ -39,7 +39,8 @@ def figure(statement: ast.Report, scope: Scope) -> ir.Figure:
     if known[name.text].indices is not None:
         raise ModelError(f"`{name.text}` is indexed, so it is not one figure", name.span, "report a `let` that sums it")
     kind = kinds[type(known[name.text])]
-    return ir.Figure(statement.title, scope.path, scope.qualify(name.text), kind, statement.per_stage)
+    value = scope.values.get(name.text) if kind == "parameter" else None
+    return ir.Figure(statement.title, scope.path, scope.qualify(name.text), kind, statement.per_stage, value)
 
 
 def proxy_parts(statement: ast.Calibrate) -> tuple[ast.Call, ast.Binary]:

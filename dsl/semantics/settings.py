@@ -33,7 +33,9 @@ class Settings:
 
     @property
     def timeline(self) -> Timeline:
-        return self.evaluator.context.timeline(self.span)
+        """With its lengths as declared, which is how a history is cut into episodes."""
+        timeline = self.evaluator.context.timeline(self.span)
+        return timeline.declared or timeline
 
     def allow(self, keys: Collection[str]) -> None:
         for key, setting in self.given.items():

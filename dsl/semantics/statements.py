@@ -10,15 +10,20 @@ from stochc.base.arrays import Array
 from stochc.dsl import ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError, Span
+from stochc.dsl.functions.clock import block_ends
 from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.affine import Affine, Ref
 from stochc.dsl.ir.coefficients import Coefficient, Random
+from stochc.dsl.ir.ticks import to_ticks
 from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.semantics import information
 from stochc.dsl.semantics.evaluator import Evaluator, narrowed
+from stochc.dsl.semantics.horizon import end_periods
 from stochc.dsl.values import Number, RiskMix, arithmetic, lookup, show
 from stochc.dsl.values.scope import Env
 
-_TIMINGS = ("once", "decided at start", "ahead", "stages ahead")
+_TIMINGS = ("once", "decided at start", "ahead", "stages ahead", "gate")
+_LONGEST_NOTICE = 1e7  # hours or stages
 
 
 class Statements:
@@ -47,7 +52,7 @@ class Statements:
             node = modifiers[key]
             return arithmetic.convert(self.evaluator.number(node, env), origin.unit, node.span, what)
 
-        variable.decided = self._decided(modifiers, env, variable.every)
+        self._time(number, modifiers, env)
         if "binary" in modifiers:
             variable.lower, variable.upper = 0.0, 1.0
         for key, sense, tighter in (("lower", ">=", "max"), ("upper", "<=", "min")):
@@ -82,31 +87,68 @@ class Statements:
         if not np.isfinite(lookup.coefficient_at(initial.constant, 0, span)):
             raise ModelError("an initial value must be finite", span, "give a number")
 
-    def _decided(self, modifiers: dict[str, ast.Node], env: Env, every: str) -> Array | None:
+    def _time(self, number: int, modifiers: dict[str, ast.Node], env: Env) -> None:
+        """Set when a variable is decided. One that holds for a block of hours is decided with its first period."""
+        variable, timeline = self.model.variables[number], self.evaluator.context.timeline
+        gate = self._gate(number, modifiers, env)
+        if "block" in modifiers:
+            span = modifiers["block"].span
+            hours = self.evaluator.constant(modifiers["block"], env, HOUR, "a block's length")
+            if hours and variable.every != "period":
+                raise ModelError(f"`{variable.origin.name}` already holds for longer", span, "keep one of the two")
+            if hours:
+                opens = np.append(True, block_ends(timeline(span), hours, span)[0][1:])
+                body, origin = Affine({Ref(number): 1.0, Ref(number, 1): -1.0}), variable.origin
+                origin = replace(origin, family=f"{origin.family}.block")
+                self.model.constraints.append(ir.Constraint(origin, body, "==", active=~opens))
+                gate = None if gate is None else gate[np.flatnonzero(opens)[np.cumsum(opens) - 1]]
+        if gate is not None:
+            variable.gate, variable.decided = gate, information.stage_under_way(self.model.timeline, gate)
+
+    def _gate(self, number: int, modifiers: dict[str, ast.Node], env: Env) -> Array | None:
+        """The moment at which each period's value is decided; None for the period's own stage."""
+        at_start = np.full(self.model.timeline.size, information.AT_START)
         if "once" in modifiers or "decided at start" in modifiers:
-            return np.zeros(self.model.timeline.size, int)
-        node = modifiers.get("ahead") or modifiers.get("stages ahead")
+            return at_start
+        node = modifiers.get("gate") or modifiers.get("ahead") or modifiers.get("stages ahead")
         if node is None:
             return None
-        number, timeline = self.evaluator.number(node, env), self.evaluator.context.timeline(node.span)
-        in_hours = "ahead" in modifiers and not number.fits_any_unit
+        timeline = self.evaluator.context.timeline(node.span)
+        edges = timeline.stage_edges if timeline.calendar_edges is None else timeline.calendar_edges
+        by_period = self.model.variables[number].every == "period"
+        if isinstance(node, ast.Timing):
+            hours = self.evaluator.constant(node.amount, env, HOUR, "a time of day")
+            if hours == -np.inf:
+                return at_start
+            gate = information.moments(node, hours, timeline)
+            if (gate > timeline.calendar_spans[0]).any():
+                raise ModelError("this gate closes after some periods have begun", node.span, "add `the day before`")
+            self.model.clock_gates.append(number)
+            return gate
+        amount = self.evaluator.number(node, env)
+        in_hours = amount.unit.is_time or ("ahead" in modifiers and not amount.fits_any_unit)
         if in_hours and not timeline.timed:
             hint = "give the horizon a `step`, or write `decided 1 stage ahead`"
             raise ModelError("a notice time needs stages of known length", node.span, hint)
-        notice = arithmetic.convert(number, HOUR if in_hours else PLAIN, node.span, "the notice").amount
-        if not isinstance(notice, float | np.ndarray) or np.any(notice < 0):
+        notice = arithmetic.convert(amount, HOUR if in_hours else PLAIN, node.span, "the notice").amount
+        if not isinstance(notice, float | np.ndarray) or not np.all(notice >= 0):
             raise ModelError("the notice must be known, and not negative", node.span, "write `decided 2 h ahead`")
         if not np.any(notice):
             return None
+        notice = np.minimum(notice, _LONGEST_NOTICE)
         if in_hours:
-            starts = timeline.starts if every == "period" else timeline.stage_starts[timeline.stage_of - 1]
-            return timeline.stage_at(starts - notice)
+            begins = timeline.calendar_spans[0] if by_period else edges[timeline.stage_of - 1]
+            return np.asarray(begins - to_ticks(notice))
         if np.any(notice != np.round(notice)):
             raise ModelError("the notice must be a whole number of stages", node.span, "or give it as a time")
-        return np.maximum(timeline.stage_of - notice, 0).astype(int)
+        stage = (timeline.stage_of - 1 - notice).astype(int)  # before the horizon, stages are as long as the first
+        before = np.maximum(stage * float(edges[1]), -1e17).astype(np.int64)
+        return np.where(stage >= 0, edges[np.maximum(stage, 0)], before)
 
     def constraint(self, statement: ast.Constraint, env: Env, origin: ir.Origin, present: Coefficient) -> None:
+        before, costs = len(self.evaluator.context.ends_read), len(self.model.costs)
         when, env = self._when(statement.when, statement.per_stage, env, present)
+        ends = set(self.evaluator.context.ends_read[before:])
         if coefficients.is_zero(when):
             return
         for sense, left, right in _relations(statement.relation):
@@ -119,6 +161,9 @@ class Statements:
                 body = self._soften(body, sense, statement, env, row, when)
             active = when != 0 if isinstance(when, np.ndarray) else None
             self.model.constraints.append(ir.Constraint(row, body, sense, statement.per_stage, active))
+        for number, penalty in enumerate(self.model.costs[costs:], costs):
+            if penalty.origin.family == origin.family and not penalty.per_stage:
+                self.model.costs[number] = replace(penalty, amount=self._once_at_ends(penalty.amount, when, ends))
 
     def _sides(self, left: ast.Node, right: ast.Node, env: Env) -> tuple[list[Number], Unit]:
         sides = [self.evaluator.number(side, env) for side in (left, right)]
@@ -164,10 +209,32 @@ class Statements:
                 self.model.outputs.append(ir.Output(origin, excess, warning))
 
     def money(self, statement: ast.Money, env: Env, origin: ir.Origin, present: Coefficient) -> None:
+        ends_read = self.evaluator.context.ends_read
+        before = len(ends_read)
         when, env = self._when(statement.when, statement.per_stage, env, present)
-        if not coefficients.is_zero(when):
-            amount = self.evaluator.number(statement.amount, env)
-            self._pay(origin, amount, when, statement.per_stage, statement.is_revenue, statement.amount.span)
+        if coefficients.is_zero(when):
+            return
+        amount, count = self.evaluator.number(statement.amount, env), len(self.model.costs)
+        self._pay(origin, amount, when, statement.per_stage, statement.word != "cost", statement.amount.span)
+        for cost in self.model.costs[count:]:
+            paid = cost.amount if cost.per_stage else self._once_at_ends(cost.amount, when, set(ends_read[before:]))
+            self.model.costs[count] = replace(cost, amount=paid, is_cash=statement.word != "worth")
+
+    def _once_at_ends(self, paid: Affine, when: Coefficient, ends: set[str]) -> Affine:
+        """Money that `first` or `last` confines to its period is paid once, however often that period repeats."""
+        timeline = self.model.timeline
+        if not ends or timeline.legacy or (timeline.weights == 1).all():
+            return paid
+        elsewhere = ~np.any([end_periods(end, timeline) for end in ends], axis=0)
+
+        def confined(coefficient: Coefficient) -> bool:
+            return (
+                not isinstance(coefficient, Random) and not np.broadcast_to(coefficient, timeline.size)[elsewhere].any()
+            )
+
+        return paid.map(
+            lambda each: coefficients.multiply(each, 1 / timeline.weights) if confined(when) or confined(each) else each
+        )
 
     def _pay(
         self, origin: ir.Origin, amount: Number, when: Coefficient, per_stage: bool, earned: bool, span: Span

@@ -137,7 +137,7 @@ class Let(Declaration):
 
 @dataclass(frozen=True, eq=False)
 class Var(Declaration):
-    """`modifiers` holds: lower, upper, initial, guess, ahead, stages ahead, and the flags under their own words."""
+    """`modifiers` holds lower, upper, initial, guess, ahead, stages ahead, gate, block, and each flag by its words."""
 
     unit: Name | None
     modifiers: dict[str, Node]
@@ -153,7 +153,9 @@ class Constraint(Declaration):
 
 @dataclass(frozen=True, eq=False)
 class Money(Declaration):
-    is_revenue: bool
+    """`word` is "cost", "revenue" or "worth"."""
+
+    word: str
     per_stage: bool
     amount: Node
     when: Node | None
@@ -167,8 +169,18 @@ class Configured(Declaration):
     settings: dict[str, Setting]
 
 
+@dataclass(frozen=True, eq=False)
+class Timing(Node):
+    """When something happens for a period: "at" a time of day, `days` after the period's own; "ahead"; or "after"."""
+
+    kind: str
+    amount: Node
+    days: int = 0
+
+
+@dataclass(frozen=True, eq=False)
 class Process(Configured):
-    pass
+    known: Timing | None = None
 
 
 class Instance(Configured):

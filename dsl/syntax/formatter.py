@@ -11,7 +11,7 @@ from stochc.dsl.syntax.parser import parse, tokens
 
 _INDENT = "  "
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
-_OPERANDS = ("NAME", "UNIT", "NUMBER", "STRING", "_RPAREN", "_RBRACKET", "_RBRACE")
+_OPERANDS = ("NAME", "UNIT", "NUMBER", "TIME_OF_DAY", "STRING", "_RPAREN", "_RBRACKET", "_RBRACE")
 
 
 @dataclass

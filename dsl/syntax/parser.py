@@ -22,8 +22,8 @@ _STRING = r'"(?:\\.|[^"\\\n])*"'
 _LEXEME = re.compile(_STRING + r'|#[^\n]*|["()\[\]{}\n\x1b]')
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _STATEMENTS = (
-    "use horizon param data process var let constraint cost revenue minimize maximize define asset market collect "
-    "policy require expect report calibrate"
+    "use horizon param data process var let constraint cost revenue worth minimize maximize define asset market "
+    "collect policy require expect report calibrate"
 )
 _KEYWORDS = _STATEMENTS.split()
 _TUNE = "write `tune name = 0.5 in [0, 1] step 0.05`, inside a policy's block"
@@ -37,7 +37,8 @@ _FOREIGN = {
 _SYMBOLS = {
     "NAME": "a name", "UNIT": "a unit", "STRING": "a quoted text", "_ASSIGN": "`=`", "_COLON": "`:`", "_COMMA": "`,`",
     "_RPAREN": "`)`", "_RBRACKET": "`]`", "_LBRACE": "`{`", "_RBRACE": "`}`", "_THEN": "`then`", "_ELSE": "`else`",
-    "_IN": "`in`", "_AHEAD": "`ahead`", "ASSET": "`asset`", "MARKET": "`market`", "_END": "the end of the line",
+    "_IN": "`in`", "_AHEAD": "`ahead`", "_AFTER": "`after`",
+    "ASSET": "`asset`", "MARKET": "`market`", "_END": "the end of the line",
     "PLUS": "an operator", "INITIAL": "a modifier such as `initial`",
 }  # fmt: skip
 
@@ -268,8 +269,29 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def _collect(self, span: Span, name: Token, unit: Token | None) -> ast.Node:
         return ast.Collect(span, self._word(name), None, self._optional(unit))
 
-    def _process(self, span: Span, name: Token, kind: Token, settings: Any) -> ast.Node:
-        return ast.Process(span, self._word(name), None, self._word(kind), settings)
+    def _process(self, span: Span, name: Token, indices: Any, kind: Token, settings: Any, known: Any) -> ast.Node:
+        return ast.Process(span, self._word(name), indices, self._word(kind), settings, known)
+
+    def _by_clock(self, span: Span, time: ast.Node, day: Token | None) -> ast.Node:
+        return ast.Timing(span, "at", time, 0 if day is None else -1 if day.endswith("before") else 1)
+
+    def _early(self, span: Span, amount: ast.Node) -> ast.Node:
+        return ast.Timing(span, "ahead", amount)
+
+    def _late(self, span: Span, amount: ast.Node) -> ast.Node:
+        return ast.Timing(span, "after", amount)
+
+    def _gate(self, span: Span, time: ast.Node, day: Token | None) -> list[tuple[str, ast.Node]]:
+        return [("gate", self._by_clock(span, time, day))]
+
+    def _block(self, span: Span, length: ast.Node) -> list[tuple[str, ast.Node]]:
+        return [("block", length)]
+
+    def _time_of_day(self, span: Span, token: Token) -> ast.Node:
+        hours, minutes = map(int, token.split(":"))
+        if minutes > 59 or 60 * hours + minutes > 24 * 60:
+            self.errors.add(ModelError(f"`{token}` is not a time of day", span, "write one from 00:00 to 24:00"))
+        return ast.WithUnit(span, ast.Literal(span, (60 * hours + minutes) / 60), ast.Name(span, "h"))
 
     def _policy(self, span: Span, name: Token, kind: Token, *entries: ast.Node) -> ast.Node:
         settings = self._settings(span, *(each for each in entries if isinstance(each, ast.Setting)))
@@ -305,7 +327,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return ast.Constraint(span, self._word(name), indices, per_stage is not None, *parts)
 
     def _money(self, span: Span, word: Token, name: Token, indices: Any, per_stage: Any, *parts: Any) -> ast.Node:
-        return ast.Money(span, self._word(name), indices, word == "revenue", per_stage is not None, *parts)
+        return ast.Money(span, self._word(name), indices, str(word), per_stage is not None, *parts)
 
     def _require(self, span: Span, condition: ast.Node, message: Token, loops: Any) -> ast.Node:
         return ast.Require(span, condition, _unquote(message), loops)

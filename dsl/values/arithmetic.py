@@ -13,6 +13,7 @@ from stochc.dsl.errors import ModelError, Span
 from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.affine import Affine, Applied
 from stochc.dsl.ir.coefficients import Coefficient
+from stochc.dsl.ir.ticks import snapped
 from stochc.dsl.ir.units import HOUR, PLAIN, Unit
 from stochc.dsl.values import Number, from_affine
 
@@ -49,7 +50,31 @@ def convert(number: Number, unit: Unit, span: Span, what: str = "this") -> Numbe
     if factor is None:
         wanted = f"in {unit}" if unit.symbols else "a plain number"
         raise ModelError(f"{what} must be {wanted}, not {number.unit.describe()}", span, unit_hint(number.unit, unit))
-    return number if number.unit is unit else scale(number, factor, unit)
+    if number.unit is unit:
+        return number
+    if _are_durations(number):
+        return _made_of(_duration(_ticks(number), unit), [number])
+    return scale(number, factor, unit)
+
+
+def _are_durations(*numbers: Number) -> bool:
+    return all(each.unit.is_time and isinstance(each.amount, float | np.ndarray) for each in numbers)
+
+
+def _ticks(duration: Number) -> Any:
+    """A known duration in microseconds: an integer, unless it lies between two by more than rounding."""
+    return snapped(np.asarray(duration.amount) * (duration.unit.factor * 1e6))
+
+
+def _duration(ticks: Any, unit: Unit) -> Number:
+    return Number(coefficients.apply("/", ticks, unit.factor * 1e6), unit)
+
+
+def remainder(left: Number, right: Number, span: Span) -> Number:
+    both, unit = align([left, right], span, "take {0} modulo {1}")
+    if _are_durations(left, right) and np.all(_ticks(right)):
+        return _made_of(_duration(coefficients.apply("%", _ticks(left), _ticks(right)), unit), both)
+    return call("%", both, unit, span)
 
 
 def unit_hint(one: Unit, other: Unit) -> str:
@@ -80,6 +105,8 @@ def align(numbers: Sequence[Number], span: Span, verb: str) -> tuple[list[Number
 
 def add(numbers: Sequence[Number], span: Span) -> Number:
     aligned, unit = align(numbers, span, "add {1} to {0}")
+    if len(aligned) > 1 and _are_durations(*aligned):
+        return _made_of(_duration(sum(map(_ticks, aligned)), unit), numbers)
     known = [number.amount for number in aligned if not isinstance(number.amount, Affine)]
     if len(known) == len(aligned):
         return _made_of(Number(coefficients.add(known), unit), numbers)
@@ -106,6 +133,8 @@ def divide(left: Number, right: Number, span: Span) -> Number:
         raise ModelError("division by zero", span, "guard it with `if ... then ... else ...`")
     if left.fits_any_unit and not isinstance(right.amount, Affine):
         return Number(coefficients.apply("/", left.affine.constant, right.amount))
+    if _are_durations(left, right):
+        return _made_of(Number(coefficients.apply("/", _ticks(left), _ticks(right))), (left, right))
     unit = left.unit * right.unit**-1
     if isinstance(left.amount, Affine) and not isinstance(right.amount, Affine):
         return _tidy(_made_of(scale(left, coefficients.apply("/", 1.0, right.amount), unit), (left, right)))
@@ -139,6 +168,8 @@ def known(number: Number, span: Span, what: str) -> Coefficient:
 
 
 def compare(op: str, left: Number, right: Number, span: Span) -> Number:
+    if _are_durations(left, right):
+        return _made_of(Number(coefficients.apply(op, _ticks(left), _ticks(right)), truth=True), (left, right))
     if left.unit is not right.unit:
         (left, right), unit = align([left, right], span, "compare {0} with {1}")
         left, right = _rounded(left), _rounded(right)

@@ -60,7 +60,7 @@ class Simulation:
         record = joined(list(self.records))
         if complete:
             policy.price(record)
-        return replace(self, traces=self.traces + _numbered(record.traces(policy.problem)), records=())
+        return replace(self, traces=self.traces + numbered(record.traces(policy.problem)), records=())
 
 
 def simulate(
@@ -149,11 +149,11 @@ class _Batches:
         def tick(stage: int) -> None:
             report_progress(piece.size * stage // max(problem.horizon, 1))
 
-        walk = _Walk(problem, self._controller, self.policy.clairvoyant, piece.begin, tick)
+        walk = Walk(problem, self._controller, self.policy.clairvoyant, piece.begin, tick)
         return walk.run(noise, max(0, self.record - piece.begin), rng)
 
 
-def _numbered(traces: Iterable[Trace]) -> list[Trace]:
+def numbered(traces: Iterable[Trace]) -> list[Trace]:
     """Both halves of `a <= x <= b` have one name; the second becomes `name#2`."""
     seen: Counter[tuple[str, str]] = Counter()
     distinct = []
@@ -169,7 +169,7 @@ def _numbered(traces: Iterable[Trace]) -> list[Trace]:
 def join(parts: list[Simulation]) -> Simulation:
     traces: dict[tuple[str, str], list[Trace]] = {}
     for part in parts:
-        for trace in _numbered(part.traces):
+        for trace in numbered(part.traces):
             traces.setdefault((trace.name, trace.kind), []).append(trace)
     return Simulation(
         np.concatenate([part.totals for part in parts]),
@@ -182,11 +182,11 @@ def join(parts: list[Simulation]) -> Simulation:
 
 def simulate_one(policy: Policy, controller: Controller, path: Array, initial: Array) -> tuple[Simulation, Array]:
     """One path of a finite horizon from the state `initial`, and every column's value on it, in the model's units."""
-    walk = _Walk(replace(policy.problem, initial=initial), controller, policy.clairvoyant, 0, lambda _: None)
+    walk = Walk(replace(policy.problem, initial=initial), controller, policy.clairvoyant, 0, lambda _: None)
     return walk.run(path[None], 1, np.random.default_rng(0)), walk.x[:, 0]
 
 
-class _Walk:
+class Walk:
     """One batch of paths, through the horizon. A cyclic horizon is repeated until the discount leaves nothing."""
 
     def __init__(
@@ -196,33 +196,43 @@ class _Walk:
         self.first, self.tick = first, tick
         self.violations: list[Violation] = []
 
-    def run(self, paths: Array, record: int, rng: np.random.Generator) -> Simulation:
-        problem, labels, count = self.problem, self.problem.labels, len(paths)
-        record = min(record, count)
-        self.controller.begin(paths if self.clairvoyant else None)
+    def start(self, paths: Array) -> None:
+        """Get ready for stage 0. Only a clairvoyant controller is shown the paths."""
+        problem, count = self.problem, len(paths)
+        self.settled = problem.process.settled(paths)
+        self.controller.begin(self.settled if self.clairvoyant else None)
         self.states, self.weight = np.tile(problem.initial, (count, 1)), 1.0
-        self.totals, self.x = np.zeros(count), np.empty((labels.column_count, count))
+        self.totals, self.x = np.zeros(count), np.full((problem.labels.column_count, count), np.nan)
         self.recorded: list[StageRecord] = []
+
+    def run(self, paths: Array, record: int, rng: np.random.Generator) -> Simulation:
+        problem, labels, record = self.problem, self.problem.labels, min(record, len(paths))
+        self.start(paths)
         for t in range(len(problem.stages)):
-            self._stage(t, paths, record)
+            self.advance(t, paths, record)
             self.tick(t)
-        breakdown = labels.breakdown(Solved(paths, self.x))
-        traces = list(labels.traces(Solved(paths[:record], self.x[:, :record]))) if record else []
+        settled = self.settled
+        breakdown = labels.breakdown(Solved(settled, self.x))
+        traces = list(labels.traces(Solved(settled[:record], self.x[:, :record]))) if record else []
         records = [Record(paths[:record].copy(), self.recorded)] if record else []
         while problem.cycle is not None and self.weight > 1e-7:
             paths, weight = problem.process.sample_after(paths, rng), self.weight
+            self.settled = paths
             for t in range(problem.cycle, len(problem.stages)):
-                self._stage(t, paths, 0)
+                self.advance(t, paths, 0)
             for name, amounts in labels.breakdown(Solved(paths, self.x)).items():
                 breakdown[name] = breakdown[name] + weight * amounts
         return Simulation(self.totals * problem.money, breakdown, traces, self.violations, records)
 
-    def _stage(self, t: int, paths: Array, record: int) -> None:
+    def advance(self, t: int, paths: Array, record: int) -> None:
+        """Decide stage t, and keep the duals of the first `record` paths."""
         problem, stage = self.problem, self.problem.stages[t]
         seen = paths[:, :t]
         data = problem.data(t, seen)
         action = self.controller.act(t, self.states, seen, data)
-        self.totals += self.weight * stage.costs(action.x, data)
+        self.totals += self.weight * stage.costs(
+            action.x, data if self.settled is paths else problem.data(t, self.settled)
+        )
         self.x[stage.column_ids] = (action.x * stage.column_scale).T
         if record:
             duals, slopes = (

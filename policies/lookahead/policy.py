@@ -154,6 +154,10 @@ class _Replanner(Controller):
     def begin(self, foreseen: Array | None) -> None:
         self.plan = self.solver = None
 
+    def disturbed(self) -> None:
+        if not self.policy.options.notice:  # what has been given notice stands until the next plan is due
+            self.plan = None
+
     def act(self, stage: int, states: Array, seen: Array, data: Array) -> Action:
         own = self.problem.stages[stage].program
         if stage == 0 and own.columns == states.shape[1] and not own.rows and not self.policy.options.notice:

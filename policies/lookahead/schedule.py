@@ -109,6 +109,9 @@ class Schedule:
         self.starts = [0, 1]
         while (following := layout.end_of(self.starts[-1], options.every) + 1) <= self.problem.horizon:
             self.starts.append(following)
+        if options.every == 1 and options.window is None and not options.cover and not (block and block.statements):
+            # A plan that reaches the end stays the best until something new is published.
+            self.starts = [t for t in self.starts if t <= 1 or self.problem.process.brings_news(t)]
         first, once = layout.end_of(1, options.window or self.problem.horizon), layout.end_of(1, options.every)
         if first < once:
             raise StochcError("the `window` ends before the next plan is due", "make `window` as long as `every`")

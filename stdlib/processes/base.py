@@ -53,11 +53,15 @@ def draw(cdfs: Array, rows: Array, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True)
 class History:
-    """Real paths, one horizon long each, with a pandas index of their starts. `dropped` says what was left out."""
+    """Real paths, one horizon long each, with a pandas index of their starts. `dropped` says what was left out.
+
+    `series` is what they were cut from, with a column for each member, if that is known.
+    """
 
     paths: Array
     starts: Any
     dropped: str = ""
+    series: Any = None
 
 
 class Process(ABC):
@@ -117,6 +121,23 @@ class Process(ABC):
     def values_along(self, outcomes: Array) -> Array:
         """The paths that the process takes when the lattice's vectors `outcomes[path, stage]` come in turn."""
         return outcomes
+
+    @property
+    def underlying(self) -> Process:
+        """The process itself, without regard to when it is published."""
+        return self
+
+    def as_published(self, paths: Array) -> Array:
+        """Paths of the `underlying` process, with each stage's vector holding what is known in that stage."""
+        return paths
+
+    def settled(self, paths: Array) -> Array:
+        """The paths with each member at its real value, also where a stage did not know that: what is paid."""
+        return paths
+
+    def brings_news(self, stage: int) -> bool:
+        """Whether a stage may know more of it than the one before."""
+        return True
 
     def leaves_lattice(self) -> bool:
         """Whether sampled paths take values that are no outcome of the lattice."""

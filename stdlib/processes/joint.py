@@ -59,6 +59,13 @@ class Joint(Process):
         own = [part.values_along(outcomes[:, :, entries]) for part, entries in zip(self.parts, self._entries)]
         return np.concatenate([outcomes[:, :, :0], *own], axis=2)
 
+    def settled(self, paths: Array) -> Array:
+        own = [part.settled(paths[:, :, entries]) for part, entries in zip(self.parts, self._entries)]
+        return np.concatenate(own, axis=2) if any(part.underlying is not part for part in self.parts) else paths
+
+    def brings_news(self, stage: int) -> bool:
+        return not self.parts or any(part.brings_news(stage) for part in self.parts)
+
     def locate(self, seen: Array) -> Array:
         nodes = np.zeros(len(seen), int)
         if seen.shape[1]:

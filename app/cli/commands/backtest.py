@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 
 import stochc
 from stochc.cli import common
@@ -20,7 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--refit-every", type=common.at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
     )
     parser.add_argument("--fit-last", type=common.at_least(2), metavar="N", help="fit on the latest N episodes only")
-    parser.add_argument("--carry", action="store_true", help="start each episode in the state that the last one left")
+    parser.add_argument("--carry", action="store_true", help="one continuous run: carry states and commitments on")
+    parser.add_argument("--stride", type=common.at_least(1), metavar="N", help="start an episode every N stages")
     common.add_solving(parser)
     common.add_scheduler(parser)
 
@@ -30,7 +32,8 @@ def execute(options: argparse.Namespace) -> None:
     with common.progress_bar() as progress:
         result = model.backtest(
             options.policy, folds=options.folds, test_from=options.test_from, refit_every=options.refit_every,
-            fit_last=options.fit_last, carry=options.carry, backend=options.backend, seed=options.seed,
+            fit_last=options.fit_last, carry=options.carry, stride=options.stride,
+            backend=options.backend, seed=options.seed,
             workers=options.workers, scheduler=options.scheduler, progress=progress,
             **common.solving_settings(options),
         )  # fmt: skip
@@ -58,3 +61,23 @@ def execute(options: argparse.Namespace) -> None:
         mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
         rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
     common.print_table(rows)
+    if result.continuous:
+        _print_cash(result, unit)
+
+
+def _print_cash(result: stochc.Backtest, unit: str) -> None:
+    def cents(value: float) -> str:
+        return f"{round(value, 2) + 0.0:,.2f}"
+
+    print(f"Cash{f' in {unit}' if unit else ''} over the whole run, which foresight sees at once")
+    rows: list[tuple[str, ...]] = [("policy", "cash", "for each MW and year", "end value, not counted")]
+    for name, cash, end_value, yearly in result.earnings.itertuples():
+        broken = "" if result.policies[name].valid else " with broken constraints"
+        rows.append((name, cents(cash) + broken, cents(yearly) if math.isfinite(yearly) else "", cents(end_value)))
+    common.print_table(rows)
+    first = next(iter(result.policies))
+    by_market = result.cash(first).T.groupby(level="market", sort=False).sum().T
+    by_market = by_market.loc[:, by_market.abs().max() > 0.005]
+    print(f"Cash of {first}, by month")
+    rows = [(str(month), *map(cents, amounts), cents(sum(amounts))) for month, *amounts in by_market.itertuples()]
+    common.print_table([("month", *by_market.columns, "all"), *rows])

@@ -42,3 +42,6 @@ def execute(options: argparse.Namespace) -> None:
     rows += [(f"process {name}", text) for name, text in record["processes"].items()]
     rows += [(f"param {name}", text) for name, text in record["params"].items()]
     common.print_table(rows)
+    if "sequence" in record:
+        print("For a day of delivery")
+        common.print_table([(each["when"], each["event"], ", ".join(each["names"])) for each in record["sequence"]])

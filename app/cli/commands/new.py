@@ -11,6 +11,7 @@ import stochc
 # What each template is, and the command that is worth trying on it after `run`.
 _TEMPLATES = {
     "battery": ("a battery that trades on a spot market", "backtest"),
+    "trader": ("a battery on day-ahead, imbalance and reserve markets", "backtest"),
     "hydro": ("a reservoir and thermal plants through a year", "sample"),
     "wind": ("a wind farm's day-ahead offer", "backtest"),
     "dispatch": ("a day's dispatch on a rolling wind forecast", "tune"),

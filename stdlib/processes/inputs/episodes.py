@@ -90,7 +90,7 @@ def read_history(settings: Settings, found: tuple[list[Member], Series] | None =
     values = episodes.values if series.starts is None else tidied(episodes.values)
     by_stage = values.reshape(len(episodes.values), timeline.stages, timeline.periods, len(members))
     paths = by_stage.transpose(0, 1, 3, 2).reshape(len(by_stage), timeline.stages, -1)
-    return members, History(paths, episodes.starts, dropped)
+    return members, History(paths, episodes.starts, dropped, series)
 
 
 def cut_episodes(series: Series, timeline: Timeline, keep: tuple[float, float] = (-np.inf, np.inf)) -> Episodes:

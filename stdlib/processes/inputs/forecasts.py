@@ -122,7 +122,7 @@ def read_forecasts(settings: Settings, entire: bool) -> Forecasts:
         message = f"too little history: {kept.sum()} of its {len(kept)} episodes have a forecast"
         raise settings.error("forecasts", message, "give forecasts for the same times, reaching a whole horizon ahead")
     notes = [history.dropped, f"{(~kept).sum()} without a forecast" * (not kept.all())]
-    history = History(history.paths[kept], history.starts[kept], ", ".join(filter(None, notes)))
+    history = History(history.paths[kept], history.starts[kept], ", ".join(filter(None, notes)), history.series)
     return Forecasts(
         member, history, initial[kept], None if today is None or np.isnan(today).any() else today, vintages
     )

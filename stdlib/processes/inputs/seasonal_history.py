@@ -37,13 +37,14 @@ class Past:
     starts: Any
     conditional: bool
     outside: int
+    series: Series
 
     def history(self, inner: int) -> History:
         """The episodes in the layout of a `Linear` process."""
         count, stages, series = len(self.firsts), self.steps // inner, len(self.names)
         values = self.values[self.firsts[:, None] + np.arange(self.steps)].reshape(count, stages, inner, series)
         paths = values.transpose(0, 1, 3, 2).reshape(count, stages, inner * series)
-        return History(np.concatenate([paths, np.full_like(paths, np.nan)], axis=2), self.starts)
+        return History(np.concatenate([paths, np.full_like(paths, np.nan)], axis=2), self.starts, series=self.series)
 
     def training(self, episodes: Array | None) -> Array:
         """The values without the episodes held out. Other rows go with the episode before them, or the first."""
@@ -104,7 +105,7 @@ def read_past(settings: Settings, conditional: bool) -> tuple[list[Member], int,
     rows = rows[gaps[rows + steps] == gaps[rows]]
     numbers = rows / steps + 1 if (rows % steps).any() else rows // steps + 1
     starts = dates[rows] if dates is not None and timeline.timed else pd.Index(numbers)
-    past = Past(series.names, values, phase, season, origin, steps, rows, starts, conditional, int(wild.sum()))
+    past = Past(series.names, values, phase, season, origin, steps, rows, starts, conditional, int(wild.sum()), series)
     return members, inner, past
 
 

@@ -1,0 +1,1 @@
+"""Running a policy through real dates, one episode after another: for backtests, and live."""
