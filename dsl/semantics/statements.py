@@ -143,7 +143,7 @@ class Statements:
             raise ModelError("the notice must be a whole number of stages", node.span, "or give it as a time")
         stage = (timeline.stage_of - 1 - notice).astype(int)  # before the horizon, stages are as long as the first
         before = np.maximum(stage * float(edges[1]), -1e17).astype(np.int64)
-        return np.where(stage >= 0, edges[np.maximum(stage, 0)], before)
+        return np.asarray(np.where(stage >= 0, edges[np.maximum(stage, 0)], before))
 
     def constraint(self, statement: ast.Constraint, env: Env, origin: ir.Origin, present: Coefficient) -> None:
         before, costs = len(self.evaluator.context.ends_read), len(self.model.costs)
