@@ -19,6 +19,7 @@ KINDS = {
     "ARIMA": "arima",
     "BetaTrajectory": "beta",
     "RollingForecast": "rolling",
+    "DailyProfile": "daily_profile",
 }
 
 
