@@ -53,7 +53,9 @@ def _grid(rng: np.random.Generator) -> pd.DataFrame:
 
 def _market(rng: np.random.Generator) -> pd.DataFrame:
     times = pd.date_range("2025-01-01", "2025-04-02", freq="h", tz="Europe/Copenhagen", inclusive="left", name="time")
-    shape = _daily(times, {0: 70, 4: 55, 8: 115, 13: 50, 16: 75, 19: 140, 22: 90}) * np.where(times.weekday < 5, 1, 0.7)
+    shape = _daily(times, {0: 70, 4: 55, 8: 115, 13: 50, 16: 75, 19: 140, 22: 90}) * np.where(
+        times.day_of_week < 5, 1, 0.7
+    )
     day_ahead = shape * np.exp(0.2 * _drift(len(times), 0.97, rng)) + 5 * _drift(len(times), 0.5, rng)
     imbalance = day_ahead + 20 * _drift(len(times), 0.7, rng)
     return pd.DataFrame({"day_ahead": day_ahead.round(2), "imbalance": imbalance.round(2)}, times)

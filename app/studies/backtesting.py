@@ -196,7 +196,7 @@ def run_backtest(
 ) -> Backtest:
     """`public_model` turns each fitted model into what a learner's `fit` is given."""
     source = model.source
-    episodes = Episodes(source, None if stride is None else checked_integer("stride", stride, 1))
+    episodes = Episodes(source, None if stride is None else checked_integer("stride", stride, 1), carry)
     by_the_clock = source.runs_by_the_clock and episodes.dated and not episodes.overlap
     if by_the_clock and test_from is None and folds is None:
         test_from = str(episodes.starts[min(len(episodes.starts) // 3, _FIRST_FIT)].tz_localize(None))
@@ -255,7 +255,7 @@ def start_live(
     if choice.kind == "Foresight":
         raise StochcError("foresight cannot run live", "it needs the whole future; choose another policy")
     live = Live(model, choice.name, policy_maker(model, choice.name, backend, settings), run, refit_every, commitments)
-    check_carrying(model, Episodes(model.source), state_expected=False)
+    check_carrying(model, Episodes(model.source, continuous=True), state_expected=False)
     return live
 
 

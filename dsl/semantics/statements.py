@@ -135,6 +135,8 @@ class Statements:
             raise ModelError("the notice must be known, and not negative", node.span, "write `decided 2 h ahead`")
         if not np.any(notice):
             return None
+        if np.all(notice >= _LONGEST_NOTICE):
+            return at_start
         notice = np.minimum(notice, _LONGEST_NOTICE)
         if in_hours:
             begins = timeline.calendar_spans[0] if by_period else edges[timeline.stage_of - 1]

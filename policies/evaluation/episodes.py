@@ -33,9 +33,10 @@ class Episodes:
     """The episodes that all of a model's fitted processes have in common. `starts` is a pandas index.
 
     `real` holds each process's own paths in them, by its name. With a `stride`, one starts every that many stages.
+    A notice reaches into the episode before only if they are `continuous`; a gate by the clock always does.
     """
 
-    def __init__(self, model: ir.Model, stride: int | None = None) -> None:
+    def __init__(self, model: ir.Model, stride: int | None = None, continuous: bool = False) -> None:
         self.model = model
         for each in model.uncertainties:
             if each.process.underlying.history is None:
@@ -54,7 +55,11 @@ class Episodes:
             raise ModelError("the histories have no episode in common", hint="give them the same dates")
         self._own = [history.starts.get_indexer(self.starts) for history in histories]
         self.real = {name: history.paths[own] for (name, history), own in zip(self.histories.items(), self._own)}
-        self.timing, self._fit_starts, self.overlap = Timing(model), self.starts, False
+        self.timing, self._fit_starts, self.overlap = (
+            Timing(model, continuous or model.runs_by_the_clock),
+            self.starts,
+            False,
+        )
         self.dated = hasattr(self.starts, "month")
         if stride is not None and stride != model.timeline.stages:
             self._overlapping(stride)
@@ -186,14 +191,17 @@ class Timing:
     `lead` is how long before its start the first gate closes, and `reach` how many later episodes have a gate in it.
     """
 
-    def __init__(self, model: ir.Model) -> None:
+    def __init__(self, model: ir.Model, gates_reach_back: bool) -> None:
         timeline = model.timeline
         end = timeline.calendar_spans[1][-1]
         gates = [int(each.gate.min()) for each in model.variables if each.gate is not None and each.every != "horizon"]
-        earliest = min(gates, default=0)
+        earliest = min(gates, default=0) if gates_reach_back else 0
         self.length = end / HOUR_TICKS
         self.lead = -earliest / HOUR_TICKS if earliest < -1 else 0.0  # one tick early is just `at start`
-        self.reach = min(math.ceil(self.lead / self.length), _LONGEST_REACH)
+        self.reach = math.ceil(self.lead / self.length)
+        if self.reach > _LONGEST_REACH:
+            message = f"a decision is taken {self.lead:g} h ahead, which is over {_LONGEST_REACH} horizons"
+            raise ModelError(message, hint="write `decided at start`, or give the horizon more stages")
         self._lags = {
             each.origin.name: 0.0 if each.published is None else (each.published[-1] - end) / HOUR_TICKS
             for each in model.uncertainties

@@ -51,11 +51,21 @@ class Follower:
             prices = Prices(states, states, np.zeros(len(states)), np.zeros((0, len(states))))
         self.stores, self._local = prices.stores, threading.local()
         self.physical = ~in_objective(stage.program.locate(stage.varying)[0])
-        self.boxed = Boxed(replace(stage, outgoing=np.flatnonzero(prices.raising + prices.lowering)))
-        self.tracking, self.settling = (
-            replace(each, outgoing=np.zeros(0, int))
-            for each in (_tracking(stage, self.boxed.columns, self.physical, prices), self.boxed.stage)
-        )
+        self.prices = prices
+
+    @cached_property
+    def boxed(self) -> Boxed:
+        moved = np.flatnonzero(self.prices.raising + self.prices.lowering)
+        return Boxed(replace(self.problem.stages[self.t], outgoing=moved))
+
+    @cached_property
+    def tracking(self) -> Stage:
+        stage = _tracking(self.problem.stages[self.t], self.boxed.columns, self.physical, self.prices)
+        return replace(stage, outgoing=np.zeros(0, int))
+
+    @cached_property
+    def settling(self) -> Stage:
+        return replace(self.boxed.stage, outgoing=np.zeros(0, int))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_local": None}
@@ -63,11 +73,15 @@ class Follower:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _local=threading.local())
 
+    def stands(self, states: Array, plan: Array) -> bool:
+        """Whether the plan can be carried out as it is, since only prices have turned out otherwise."""
+        unmoved = not self.ruled and not self.physical.any()
+        return unmoved and np.allclose(states, plan[:, : states.shape[1]], rtol=1e-9, atol=1e-9)
+
     def act(self, backend: Backend, states: Array, seen: Array, data: Array, plan: Array) -> Action:
         """`plan[path]` holds the planned columns of the stage."""
         stage, labels, t = self.problem.stages[self.t], self.problem.labels, self.t
-        unmoved = not self.ruled and not self.physical.any()
-        if unmoved and np.allclose(states, plan[:, : stage.incoming], rtol=1e-9, atol=1e-9):
+        if self.stands(states, plan):
             return Action(plan)
         columns, nodes = self.boxed.columns, np.zeros(len(states), int)
         target = plan[:, columns]

@@ -167,6 +167,8 @@ class _Replanner(Controller):
             if stage == 0 or self.schedule.rule is None:
                 return self.plan.opening
         follower, planned = self.schedule.follower(stage), self.plan.x[:, self.plan.window.columns_of(stage)]
+        if follower.stands(states, planned):
+            return Action(planned)
         return follower.act(self.policy.asked.choose([follower.tracking]), states, seen, data, planned)
 
     def _replan(self, t: int, states: Array, seen: Array) -> _Plan:

@@ -186,7 +186,7 @@ class Schedule:
         return self.layout.followers.get(
             (t, self._rule_key),
             lambda: Follower(self.problem, t, self._prices(t, self.rule) if self.rule else None),
-            lambda follower: len(follower.tracking.program.data),
+            lambda _: 3 * len(self.problem.stages[t].program.data),
         )
 
     def _prices(self, t: int, rule: Rule) -> Prices:

@@ -89,7 +89,7 @@ class Live:
     def __init__(
         self, model: LoadedModel, name: str, maker: Maker, run: Run, refit_every: int, commitments: Any
     ) -> None:
-        self._episodes = episodes = Episodes(model.source)
+        self._episodes = episodes = Episodes(model.source, continuous=True)
         if not episodes.dated:
             raise ModelError(
                 "live use needs a dated history", hint="give the horizon a `step`, and `read` a `time` column"

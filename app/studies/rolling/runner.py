@@ -96,19 +96,18 @@ class _Tests:
                 note(name)
             maker = _WindowMaker(self.windows, fitted, tested, self.carry)
             for number in (n for n in split.test.tolist() if n not in together):
-                window, path = maker.window(number) if walkers else (None, None)
+                if walkers:
+                    window, path = maker.window(number)
                 for name, walker in walkers.items():
-                    assert window is not None and path is not None
                     note(name)
                     episode = walker.begin(window, prepare[name], path)
                     episode.advance(window.stages, path)
                     outcomes[name][number] = episode.result(path, with_prices=True)
                     walker.end(episode)
                 if len(walkers) < len(share.names):
-                    reusable = window is not None and path is not None and window.stages == path.shape[1]
-                    foreseen.append((window, path) if reusable else maker.window(number, alone=True))
+                    foreseen.append(maker.window(number, alone=True))
         if foreseen:
-            results = dict(zip(tested.tolist(), foresee(foreseen)))  # type: ignore[arg-type]
+            results = dict(zip(tested.tolist(), foresee(foreseen)))
             outcomes |= {name: results for name in share.names if name not in walkers}
         return outcomes
 
@@ -144,14 +143,16 @@ class _WindowMaker:
         self._kept: dict[tuple[bool, bool], Window] = {}
 
     def window(self, number: int, alone: bool = False) -> tuple[Window, Array]:
-        """An episode's window and its real path. One that is `alone` holds no later episode."""
+        """An episode's window and its real path. One that is `alone`, for foresight, holds no later episode."""
         windows, numbers = self.windows, [number]
         while not alone and len(numbers) <= self.reach and self._follows[numbers[-1]]:
             numbers.append(numbers[-1] + 1)
         continued = self.carry and number > self.first
         committed = continued and not alone and (bool(self._follows[number - 1]) or not self.reach)
         real, episodes = windows.real(numbers), windows.episodes
-        usual = windows.is_ordinary(number) and (alone or not (self.reach or self.fitted.runs_by_the_clock))
+        usual = windows.is_ordinary(number, foreseen=alone) and (
+            alone or not (self.reach or self.fitted.runs_by_the_clock)
+        )
         window = self._kept.get((continued, alone)) if usual else None
         if window is None:
             starts = list(episodes.starts[numbers])

@@ -11,6 +11,7 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.core.model import LoadedModel
 from stochc.dsl import ir
+from stochc.dsl.functions.quantiles import reads_processes
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.semantics.horizon import read_horizon
 from stochc.policies.evaluation.episodes import Episodes, with_values
@@ -33,14 +34,14 @@ class Window:
 
 
 class Windows:
-    """Makes a model's windows. Where one serves for every ordinary episode, the model is `dateless`."""
+    """Makes a model's windows, and finds what really happened in them."""
 
     def __init__(self, model: LoadedModel, episodes: Episodes) -> None:
         self.model, self.episodes, self.timing = model, episodes, episodes.timing
         source = model.source
-        conditional = any(each.process.underlying.conditional for each in source.uncertainties)
-        on_dates = episodes.dated and (source.timeline.dates_read or source.timeline.declared is not None)
-        self.dateless = not conditional and not on_dates
+        self._conditional = any(each.process.underlying.conditional for each in source.uncertainties)
+        self._on_dates = episodes.dated and (source.timeline.dates_read or source.timeline.declared is not None)
+        self._reads_processes = reads_processes(source)
         self._timelines: dict[Any, Timeline] = {}
 
     def timeline(self, start: Any) -> Timeline:
@@ -52,11 +53,14 @@ class Windows:
             self._timelines[start] = read_horizon(source.horizon, [start])
         return self._timelines[start]
 
-    def is_ordinary(self, number: int) -> bool:
-        """Whether the model as it was loaded holds for an episode, but for the fit of its processes."""
-        return self.dateless and (
-            not self.episodes.dated or self.timeline(self.episodes.starts[number]).declared is None
-        )
+    def is_ordinary(self, number: int, foreseen: bool = False) -> bool:
+        """Whether the model as it was loaded holds for an episode, but for the fit of its processes.
+
+        What they start from does not matter if the episode is `foreseen`, unless a parameter is read off them.
+        """
+        if self._on_dates or (self._conditional and (not foreseen or self._reads_processes)):
+            return False
+        return not self.episodes.dated or self.timeline(self.episodes.starts[number]).declared is None
 
     def real(self, numbers: Sequence[int]) -> dict[str, Array]:
         """What each process really did in some consecutive episodes, on their own stages."""

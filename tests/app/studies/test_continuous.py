@@ -185,7 +185,7 @@ asset plant: Plant { at = spot; available = 1 MW }
 maximize profit"""
 
 
-@pytest.mark.parametrize(("change", "hours"), zip(CHANGES, (23, 25)))
+@pytest.mark.parametrize(("change", "hours"), list(zip(CHANGES, (23, 25))))
 @pytest.mark.parametrize(
     "horizon", ["stages = 24; step = 1 h", "stages = 6; step = 4 h", "stages = 1; step = 1 day; periods = 96"]
 )
@@ -205,7 +205,7 @@ def test_each_day_has_its_own_calendar_and_dated_parameters(trader, how):
     cost energy: ((rows.day_ahead + (weekday <= 5) + 10 * (month == 4) + 100 * holiday) as EUR/MWh) * buy * dt
     minimize cost"""
     easter = rows.index.strftime("%m-%d").isin(["03-28", "03-29", "03-31", "04-01"])
-    bill = 2 * (rows["day_ahead"] + (rows.index.weekday < 5) + 10 * (rows.index.month == 4) + 100 * easter)
+    bill = 2 * (rows["day_ahead"] + (rows.index.day_of_week < 5) + 10 * (rows.index.month == 4) + 100 * easter)
     totals = trader(rows, text).backtest(**how).policies["sddp"].totals
     assert totals.tolist() == pytest.approx(bill.resample("D").sum()[totals.index].tolist())
 
@@ -261,7 +261,7 @@ def test_the_trader_template_is_short_and_backtests(tmp_path, cli):
 
 
 def test_real_danish_prices_settle_to_the_cent_on_both_clock_changes(shared, trader):
-    table = pd.read_csv(shared / "data/dk2-2019-2020/RegulatingBalancePowerdata.csv")
+    table = pd.read_csv(shared / "data/dk2-2019-2020/RegulatingBalancePowerdata.csv", sep=";", decimal=",")
     times = pd.DatetimeIndex(pd.to_datetime(table["HourUTC"], utc=True), name="time").tz_convert(ZONE)
     imbalance = table["ImbalancePriceEUR"]
     day_ahead = table["BalancingPowerPriceUpEUR"] + table["BalancingPowerPriceDownEUR"] - imbalance
