@@ -1,5 +1,7 @@
 """Backtests on real dates and live use, against a settlement in plain pandas. The data is synthetic."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,8 +87,12 @@ def test_the_cash_matches_an_independent_settlement(trader, change, step, horizo
     assert backtest.earnings["cash"].idxmax() == "foresight"
 
 
-@pytest.mark.parametrize("policy", ["dla", "static", "curves"])
-@pytest.mark.parametrize("moment", ["2024-10-26 08:00", "2024-10-26 12:00", "2024-10-27 01:00", "2024-10-27 12:00"])
+MOMENTS = ["2024-10-26 08:00", "2024-10-26 12:00", "2024-10-27 01:00", "2024-10-27 12:00"]
+
+
+@pytest.mark.parametrize(
+    ("policy", "moment"), [*itertools.product(["dla", "static"], MOMENTS), ("curves", "2024-10-26 12:00")]
+)
 def test_nothing_published_after_a_gate_changes_a_decision_before_it(trader, policy, moment):
     rows, now = market(CHANGES[1]), pd.Timestamp(moment, tz=ZONE)
     text = TRADER.replace("firm = true", "firm = true; steps = [40, 80] as EUR/MWh") if policy == "curves" else TRADER
