@@ -14,6 +14,7 @@ BUILT_IN = {
     "dense": "dense.solver:Dense",
     "highs": "highs:Highs",
     "sparse": "sparse.solver:Sparse",
+    "tableau": "tableau.solver:Tableau",
     "ipm": "ipm.backend:InteriorPoint",
     "pyomo": "pyomo_backend:Pyomo",
     "cvxpy": "cvxpy_backend:Cvxpy",

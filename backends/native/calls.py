@@ -29,6 +29,7 @@ Ints1 = Annotated[Array, Kind(np.dtype(np.int64), 1)]
 Ints2 = Annotated[Array, Kind(np.dtype(np.int64), 2)]
 Places1 = Annotated[Array, Kind(np.dtype(np.uint32), 1)]
 Places2 = Annotated[Array, Kind(np.dtype(np.uint32), 2)]
+Shorts1 = Annotated[Array, Kind(np.dtype(np.int32), 1)]
 Shorts2 = Annotated[Array, Kind(np.dtype(np.int32), 2)]
 Codes1 = Annotated[Array, Kind(np.dtype(np.int8), 1)]
 

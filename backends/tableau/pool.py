@@ -1,0 +1,116 @@
+"""Find the cuts that the decisions break, and give them rows of the tableau."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochc.backends.cuts import INTERCEPT, THETA
+from stochc.backends.native.calls import inline, noinline
+from stochc.backends.tableau.whole import first_slot
+from stochc.backends.tableau.work import BASIC, OUTSIDE, PRIMAL_TOLERANCE, ROWS, Problem, Scratch, Tableau
+from stochc.backends.tableau.working_set import append_row, has_room, remove_row
+from stochc.base.arrays import Array
+
+
+@inline
+def start_scans(p: Problem, s: Scratch, cuts: Array, count: int) -> None:
+    for c in range(count):
+        s.heights[c] = cuts[INTERCEPT, c]
+    for k in range(len(p.cut_columns)):
+        s.scanned_at[k] = 0.0
+
+
+@noinline
+def _scan(p: Problem, s: Scratch, cuts: Array, count: int, order: Array) -> None:
+    """Bring `s.heights`, by how much each cut is broken, up to date. Only the states that have moved cost time."""
+    moved, changes, heights, found = s.listed, s.ratios, s.heights, 0
+    for k in range(len(p.cut_columns)):
+        value = p.x[p.cut_columns[k]]
+        if value != s.scanned_at[k]:
+            moved[found], changes[found] = order[k], (value - s.scanned_at[k]) * (-1.0 if k == 0 else 1.0)
+            s.scanned_at[k], found = value, found + 1
+    for k in range(0, found - 3, 4):
+        a, b, d, e = cuts[moved[k]], cuts[moved[k + 1]], cuts[moved[k + 2]], cuts[moved[k + 3]]
+        xa, xb, xd, xe = changes[k], changes[k + 1], changes[k + 2], changes[k + 3]
+        for c in range(count):
+            heights[c] += xa * a[c] + xb * b[c] + xd * d[c] + xe * e[c]
+    for k in range(found - found % 4, found):
+        a, xa = cuts[moved[k]], changes[k]
+        for c in range(count):
+            heights[c] += xa * a[c]
+    s.stats[6] += 1
+    s.stats[7] += found * count
+
+
+@inline
+def _free_slot(p: Problem, t: Tableau, spare: int) -> int:
+    """An empty slot. Once `spare` cuts are slack, the one with the most slack makes way. -1 if there is none."""
+    first, empty, loosest, most, slack_cuts = first_slot(p), -1, -1, -np.inf, 0
+    for slot in range(len(p.slots)):
+        j = first + slot
+        if t.position[j] == OUTSIDE:
+            empty = slot
+        elif p.side[j] == BASIC:
+            slack_cuts += 1
+            if p.x[j] - p.lower[j] > most:
+                loosest, most = slot, p.x[j] - p.lower[j]
+    if empty >= 0 and (slack_cuts < spare or most < 0.0):
+        return empty
+    if loosest >= 0:
+        remove_row(t, t.position[first + loosest])
+    return loosest
+
+
+@inline
+def _bring_in(p: Problem, t: Tableau, s: Scratch, cuts: Array, order: Array, cut: int) -> bool:
+    slot = _free_slot(p, t, int(s.knobs[1]))
+    if slot < 0 or not has_room(t, 1, 0):
+        return False
+    j, factors, activity = first_slot(p) + slot, p.slots[slot], 0.0
+    for k in range(len(factors)):
+        factors[k] = cuts[THETA, cut] if k == 0 else -cuts[order[k], cut]
+        activity += factors[k] * p.x[p.cut_columns[k]]
+    p.x[j], p.lower[j], p.reduced[j], p.side[j], p.slot_cut[slot] = activity, cuts[INTERCEPT, cut], 0.0, BASIC, cut
+    for i in range(t.tally[ROWS]):
+        s.given[t.basic[i]] = 0.0
+    for k in range(t.tally[1]):
+        s.given[t.nonbasic[k]] = 0.0
+    for k in range(1 + p.decided):
+        s.given[p.cut_columns[k]] += factors[k]
+    append_row(t, j, s.given)
+    s.stats[8] += 1
+    return True
+
+
+@noinline
+def add_broken_cuts(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int, order: Array) -> int:
+    """Bring in the few cuts that are broken most, and say how many; -1 if there is no room.
+
+    `order[k]` is the row of `cuts` that goes with `p.cut_columns[k]`.
+    """
+    _scan(p, s, cuts, count, order)
+    heights, theta, added = s.heights, abs(p.x[p.theta]), 0
+    bits, ceiling = heights.view(np.int64), np.int64(0x7FF0000000000000)
+    for _ in range(int(s.knobs[0])):
+        top = np.int64(0)
+        for c in range(count):
+            top = max(top, bits[c] if bits[c] < ceiling else 0)
+        worst = -1
+        for c in range(count):
+            worst = max(worst, c if bits[c] == top else -1)
+        if worst < 0 or heights[worst] <= 4 * PRIMAL_TOLERANCE + 1e-11 * abs(cuts[INTERCEPT, worst]) + (1e-11 + s.knobs[4]) * theta:
+            break
+        if not _bring_in(p, t, s, cuts, order, worst):
+            return -1
+        added, ceiling = added + 1, top
+    return added
+
+
+@noinline
+def release_cuts(p: Problem, t: Tableau) -> None:
+    """Let go of the cuts that are held. One that binds loses its bound, so that the next pivots make it slack."""
+    for j in range(first_slot(p), len(p.x)):
+        if t.position[j] != OUTSIDE:
+            p.lower[j] = -np.inf
+            if p.side[j] == BASIC:
+                remove_row(t, t.position[j])

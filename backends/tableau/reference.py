@@ -1,0 +1,104 @@
+"""Find a stage's reference basis, and factorise it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from stochc.backends.highs_model import Status, load
+from stochc.backends.tableau.work import Reference
+from stochc.base.arrays import Array
+from stochc.compiler.program import Part, Program, Stage
+
+
+class Given(NamedTuple):
+    """The columns that a stage does not decide. `fixed` are its incoming state and those with equal bounds.
+
+    Each of the `implied` ones follows from those and the earlier ones, by the equation at the same place in `rows`.
+    """
+
+    fixed: Array
+    implied: Array
+    rows: Array
+
+
+def given_columns(stage: Stage) -> Given:
+    program = stage.program
+    known = program.data.copy()
+    known[stage.varying] = np.nan
+    _, lower, upper, row_lower, row_upper, entries, _ = program.split(known)
+    fixed = (lower == upper) | (np.arange(program.columns) < stage.incoming)
+    # A row whose two sides both vary is an equation if its sides are equal in the programme itself.
+    own = program.split()
+    equations = (row_lower == row_upper) | (np.isnan(row_lower) & np.isnan(row_upper) & (own.row_lower == own.row_upper))
+    settled, implied, rows = fixed.copy(), [np.zeros(0, int)], [np.zeros(0, int)]
+    while True:
+        open_entries = ~settled[program.column_of] & (entries != 0)
+        alone = equations & (np.bincount(program.row_of, open_entries, program.rows) == 1)
+        chosen = np.flatnonzero(open_entries & alone[program.row_of] & (np.abs(entries) > 1e-4))
+        columns, first = np.unique(program.column_of[chosen], return_index=True)
+        if not len(columns):
+            return Given(np.flatnonzero(fixed), np.concatenate(implied), np.concatenate(rows))
+        settled[columns] = True
+        implied.append(columns)
+        rows.append(program.row_of[chosen[first]])
+
+
+def has_fixed_matrix(stage: Stage, given: Given) -> bool:
+    """Whether only the entries of fixed columns vary, so that one factorisation serves for all outcomes."""
+    part, place = stage.program.locate(stage.varying)
+    return bool(np.isin(stage.program.column_of[place[part == Part.ENTRIES]], given.fixed).all())
+
+
+def find_reference(program: Program, given: Given, variables: int) -> tuple[Reference, Array] | None:
+    """An optimal basis of one problem, with implied columns basic and fixed ones not; and the variables at upper bounds.
+
+    None if the problem has no optimum.
+    """
+    from scipy.sparse import eye_array, hstack
+    from scipy.sparse.linalg import spsolve
+
+    n, matrix = program.columns, program.matrix()
+    cost, lower, upper, row_lower, row_upper, _, _ = program.split()
+    x = np.zeros(n)
+    x[given.fixed] = lower[given.fixed]
+    if len(given.implied):
+        equations = matrix[given.rows]
+        x[given.implied] = spsolve(equations[:, given.implied].tocsc(), row_lower[given.rows] - equations @ x)
+    columns = np.setdiff1d(np.arange(n), np.append(given.fixed, given.implied))
+    rows, activity = np.setdiff1d(np.arange(program.rows), given.rows), matrix @ x
+    rest, sides = matrix[rows][:, columns].tocoo(), ((row_lower - activity)[rows], (row_upper - activity)[rows])
+    model = load(Program.build(cost[columns], (lower[columns], upper[columns]), sides, (rest.row, rest.col, rest.data)))
+    model.run()
+    basis = model.getBasis()
+    if model.getModelStatus() != Status.kOptimal or not basis.valid:
+        return None
+    statuses, names = np.array([each.value for each in basis.col_status + basis.row_status]), np.append(columns, n + 1 + rows)
+    basic = np.append(given.implied, names[statuses == highspy.HighsBasisStatus.kBasic.value])
+    every = hstack([matrix, np.zeros((program.rows, 1)), -eye_array(program.rows)], format="csc")
+    is_basic = np.arange(variables) > n + program.rows
+    is_basic[basic] = True
+    try:
+        factors = _factorise(every[:, basic], basic)
+    except (RuntimeError, ValueError):  # singular, or not square
+        return None
+    return Reference(*factors, is_basic.astype(np.int8)), names[statuses == highspy.HighsBasisStatus.kUpper.value]
+
+
+def _factorise(basis: Array, basic: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """The first fields of a `Reference`."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+    from scipy.sparse.linalg import splu
+
+    # With no zero on the diagonal, a symmetric ordering fills in far less than one of the columns alone.
+    matched = maximum_bipartite_matching(basis.tocsr(), "column")
+    lu = splu(basis[:, matched], "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+    lower, upper = lu.L.tocoo(), lu.U.tocoo()
+    scale = 1 / lu.U.diagonal()
+    below, above = (lower.row > lower.col) & (lower.data != 0), np.flatnonzero((upper.row < upper.col) & (upper.data != 0))[::-1]
+    target, source = np.append(lower.row[below], upper.row[above]), np.append(lower.col[below], upper.col[above])
+    factor = np.append(lower.data[below], (upper.data * scale[upper.col])[above])
+    places = basic[matched][np.argsort(lu.perm_c)], np.argsort(lu.perm_r), target, source
+    return *(each.astype(np.uint32) for each in places), factor, scale
