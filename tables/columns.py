@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from stochc.tables.deferred import pd
@@ -24,3 +25,10 @@ class Columns:
     @property
     def names(self) -> list[str]:
         return list(self.data)
+
+    def sample(self, name: str) -> list[str]:
+        """Up to 60 cells from all along a column, as texts, without those that are empty."""
+        column = self.data[name]
+        rows = np.linspace(0, len(column) - 1, min(len(column), 60)).astype(int)
+        cells = column[rows] if isinstance(column, np.ndarray) else column.iloc[rows].dropna()
+        return [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells.tolist()]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable
 
 import numpy as np
 
 from stochc.base.errors import DataError
-from stochc.tables import grid, headers, names, numbers, sources
+from stochc.tables import grid, headers, layouts, markers, names, numbers, sources
 from stochc.tables.deferred import pa, pd
-from stochc.tables.layouts import Sheet
-from stochc.tables.options import Options
+from stochc.tables.options import Options, listed
+from stochc.tables.sheets import Sheet
 
 
 def from_parquet(name: str, data: bytes, options: Options) -> Sheet:
@@ -25,10 +24,10 @@ def from_parquet(name: str, data: bytes, options: Options) -> Sheet:
         frame = file.read().to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"cannot read {name} as Parquet: {error}", "if it is damaged, fetch it again") from None
-    return from_frame(frame, options, lambda row: f"{name}, line {row + 1}")
+    return from_frame(frame, options, f"{name}, line")
 
 
-def from_frame(frame: pd.DataFrame | pd.Series, options: Options, place: Callable[[int], str]) -> Sheet:
+def from_frame(frame: pd.DataFrame | pd.Series, options: Options, place: str = "") -> Sheet:
     """An index of dates dates the table, and any other named index becomes a column."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
@@ -55,6 +54,13 @@ def from_frame(frame: pd.DataFrame | pd.Series, options: Options, place: Callabl
             codes, cells = pd.factorize(column)
             spelt = [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in cells]
             texts[name] = grid.trim(pa.array([*spelt, ""], pa.large_string())).take(codes % (len(spelt) + 1))
-    columns |= numbers.convert(texts, place, options.decimal, points=True)
+    texts = {name: markers.blanked(column, listed(options.markers)) for name, column in texts.items()}
+
+    def place_of(row: int) -> str:
+        return f"{place} {row + 1}" if place else f"row {row + 1} of the data frame"
+
+    columns |= numbers.convert(texts, place_of, options.decimal, points=True)
     typed = pd.DataFrame({name: columns[name] for name in header})
-    return Sheet(typed, np.arange(1, len(typed) + 1), [], implied)
+    sheet = Sheet(typed, np.arange(1, len(typed) + 1), place, implied=implied)
+    first = {name: next(iter(sheet.sample(name)), "") for name in header}
+    return sheet.under(layouts.find(first, [], None, options), options)

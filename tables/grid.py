@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, zip_longest
@@ -22,6 +23,7 @@ class Grid:
     """The rows that are not empty, as trimmed columns of text, with each row's line and its count of fields.
 
     Columns are Arrow arrays, or NumPy arrays of `str` if the cells are few. `separator` is None for a worksheet.
+    `titles` holds the rows that were set aside above and below the table. `unit` is what `lines` counts.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Grid:
     counts: NDArray[Any]
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    titles: list[list[str]] = field(default_factory=list)
+    unit: str = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -51,7 +55,7 @@ class Grid:
         return replace(self, columns=columns, lines=self.lines[rows], counts=self.counts[rows])
 
     def place(self, row: int) -> str:
-        return f"{self.name}, line {self.lines[row]}"
+        return f"{self.name}, {self.unit} {self.lines[row]}"
 
 
 def mask(truths: Any) -> NDArray[np.bool_]:
@@ -60,6 +64,13 @@ def mask(truths: Any) -> NDArray[np.bool_]:
 
 def equals(column: Any, text: str) -> NDArray[np.bool_]:
     return np.asarray(column == text) if isinstance(column, np.ndarray) else mask(pc.equal(column, text))
+
+
+def matches(column: Any, pattern: str) -> NDArray[np.bool_]:
+    """The cells that start with a pattern."""
+    if isinstance(column, np.ndarray):
+        return np.array([bool(re.match(pattern, cell, re.ASCII)) for cell in column], bool)
+    return mask(pc.match_substring_regex(column, f"^(?:{pattern})"))
 
 
 def in_arrow(column: Any) -> Any:
@@ -101,6 +112,12 @@ def _in_chunks(rows: Iterator[tuple[int, Sequence[str]]]) -> tuple[list[Any], ND
         ]
         columns.append(trim(pa.concat_arrays(parts)))
     return columns, np.concatenate(lines), np.concatenate(counts)
+
+
+def number_text(value: float) -> str:
+    """A number in a spelling that can be read in one way only: `1.234` could be a thousand and more."""
+    text = repr(value).removesuffix(".0")
+    return text + "0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
 
 
 def trim(column: Any) -> Any:

@@ -54,14 +54,20 @@ def plain(columns: dict[str, Any]) -> dict[str, NDArray[Any]] | None:
 
 
 def convert(
-    columns: dict[str, Any], place: Callable[[int], str], decimal: str | None, points: bool = False
+    columns: dict[str, Any],
+    place: Callable[[int], str],
+    decimal: str | None,
+    points: bool = False,
+    usual: str | None = None,
 ) -> dict[str, Any]:
     """Each column as numbers, booleans or text. A faulty cell among numbers keeps its text.
 
     With `points`, as in a comma-separated file, `1.234` is a fraction unless other cells have decimal commas.
+    The publisher's `usual` mark holds if no cell proves one.
     """
     surveys = {name: survey for name, column in columns.items() if (survey := _survey(column))}
     proven = {mark for survey in surveys.values() for mark in _OTHER if survey.proof(mark)}
+    proven = proven or ({usual} if usual else set())
     typed = {}
     for name, column in columns.items():
         if name in surveys:

@@ -10,22 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochc.base.errors import DataError
-from stochc.tables import names
+from stochc.tables import detection, names, stacks
 from stochc.tables.deferred import pd
-from stochc.tables.stamps import as_text, moments, seconds
+from stochc.tables.options import Options
+from stochc.tables.stamps import duration, moments, seconds
 from stochc.tables.table import Table
 
 _MOST_FILLED = 20_000_000
 
 
-def duration(length: float) -> str:
-    size, unit = next((s, u) for s, u in ((86400, "day"), (3600, "h"), (60, "min"), (1, "s")) if length % s == 0)
-    return f"{length / size:.0f} {unit}" + ("s" if unit == "day" and length != size else "")
-
-
-def without_duplicates(table: Table, rule: str) -> tuple[Table, NDArray[Any]]:
+def without_duplicates(table: Table, options: Options) -> tuple[Table, NDArray[Any]]:
     """A sorted table with one row for each time, and the positions of those rows."""
-    again = np.r_[False, np.diff(seconds(table.starts)) == 0]
+    rule, again = options.duplicates, np.r_[False, np.diff(seconds(table.starts)) == 0]
     if table.issued is not None:
         again[1:] &= np.diff(seconds(table.issued)) == 0
     if not again.any():
@@ -34,7 +30,7 @@ def without_duplicates(table: Table, rule: str) -> tuple[Table, NDArray[Any]]:
     assert table.starts is not None
     fault = f"{table.place(row)}: {table.starts[row]} appears twice (first at {table.place(row - 1)})"
     if rule == "error":
-        raise DataError(fault, _why_twice(table, row, again))
+        raise DataError(fault, stacks.hint(table, again, options))
     kept = np.flatnonzero(np.r_[~again[1:], True] if rule == "last" else ~again)
     result = table.take(kept)
     if rule == "mean":
@@ -43,23 +39,6 @@ def without_duplicates(table: Table, rule: str) -> tuple[Table, NDArray[Any]]:
             means[name] = np.add.reduceat(table.numbers(name), kept) / np.diff(np.r_[kept, len(again)])
         result = replace(result, data=result.frame.assign(**means))
     return result.noting(f'{fault}; duplicates = "{rule}" removed {_count(again.sum(), "row")}'), kept
-
-
-def _why_twice(table: Table, row: int, again: NDArray[np.bool_]) -> str:
-    assert table.starts is not None
-    rule = 'give duplicates = "first", "last" or "mean"'
-    few = [name for name in table.frame.columns if table.frame[name].nunique() <= max(2, len(again) // 2)]
-    for name in sorted(few, key=lambda name: (table.is_numeric(name), table.frame[name].nunique())):
-        cells = as_text(table.frame[name]).to_pandas()
-        separates = not pd.DataFrame({"at": table.starts, "issued": table.issued, "by": cells}).duplicated().any()
-        if separates and cells.nunique() <= 50 and (again.sum() > 4 or not table.is_numeric(name)):
-            value = cells[row] if table.is_numeric(name) else f'"{cells[row]}"'
-            pick = f"where = {{{name.replace(' ', '_')} = {value}}}"
-            return f"if the file stacks several series, pick one: {pick}; or {rule}"
-    moment = table.starts[row]
-    if table.starts.tz is None and moment.month in (3, 4, 9, 10, 11) and moment.hour <= 3:
-        return f'if the clocks went back then, give the zone, as in zone = "Europe/Madrid"; or {rule}'
-    return f"pick one series with `where`, name a forecast's issue time with `issued`, or {rule}"
 
 
 def note_spellings(table: Table, columns: Any) -> Table:
@@ -80,7 +59,9 @@ def _labels(table: Table, name: str) -> Iterable[tuple[int, Any]]:
     if isinstance(table.data, dict):
         return enumerate(table.cells(name))
     column = table.column(name)
-    return list(column.dropna().drop_duplicates().items()) if column.dtype.kind == "O" else ()
+    if column.dtype.kind != "O" or (table.starts is not None and detection.is_part_of_time(table, name)):
+        return ()
+    return list(column.dropna().drop_duplicates().items())
 
 
 def treat_missing(table: Table, rule: str | float, jointly: bool) -> Table:
@@ -120,9 +101,7 @@ def treat_gaps(table: Table, rule: str | float) -> Table:
     """Apply `gaps` to the times between rows that no row covers."""
     if table.starts is None or table.issued is not None:
         return table
-    assert table.step is not None
-    starts = seconds(table.starts)
-    ends = seconds(table.starts + table.step if table.ends is None else table.ends)
+    starts, ends = seconds(table.starts), seconds(table.stops)
     holes = starts[1:] - ends[:-1]
     before = np.flatnonzero(holes > 0)
     if not len(before):
@@ -132,7 +111,8 @@ def treat_gaps(table: Table, rule: str | float) -> Table:
     if len(before) > 1:
         fault += f" (the first of {len(before)} gaps; the longest is {duration(holes.max())})"
     hint = 'fill gaps with gaps = "previous", "linear" or a number'
-    if table.starts.tz is None and holes[row] == 3600 and table.starts[row + 1].hour in (1, 2, 3, 4):
+    resumes = table.starts[row + 1]
+    if table.starts.tz is None and holes[row] == 3600 and resumes.hour <= 4 and resumes.month in (3, 4, 9, 10):
         hint = f"if the clocks went forward then, give `zone`; or {hint}"
     if rule == "error":
         raise DataError(fault, hint)

@@ -35,6 +35,7 @@ def pack(table: Table) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     header: dict[str, Any] = {"columns": list(table.frame.columns), "files": [file.name for file in table.files]}
     header |= {"truths": truths, "clock": table.clock, "drops": table.drops, "notes": list(table.notes)}
     header["keys"] = list(table.keys)
+    header |= {name: list(getattr(table, name)) for name in ("places", "undated") if getattr(table, name)}
     for name in _TIMES:
         if (times := getattr(table, name)) is not None:
             arrays[name] = (times.tz_convert(None) if times.tz else times).to_numpy()
@@ -69,6 +70,8 @@ def unpack(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Tab
         drops=header.get("drops", False),
         notes=tuple(header.get("notes", ())),
         keys=tuple(header.get("keys", ())),
+        places=tuple(header.get("places", ())),
+        undated=tuple(header["undated"]) if "undated" in header else None,
         **times,
     )
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stochc.base.errors import DataError
+from stochc.tables import zones
 from stochc.tables.deferred import pa, pc, pd
 from stochc.tables.grid import mask
 from stochc.tables.names import month_number
@@ -22,24 +23,35 @@ Seconds = NDArray[np.int64]
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25569
 _SPLIT = r"^(?P<date>.*?)(?:(?:[T\s,_]+|\s+at\s+)(?P<time>\d{1,2}(?:[:h]\d\d|\s*[AaPp][Mm]).*))?$"
-_COMPACT = r"^(\d{8})[T _]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?$"
+_COMPACT = r"^(\d{8})[T _:]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?$"
+# A bare hour after a date, or a time with a full stop: `2024-01-31T13`, `01/31/2024 02*`, `31.01.2024 13.15`.
+_NO_COLON = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](\d\d?)(?:\.(\d\d))?[*X]?$"
 _TIME = re.compile(
-    r"(\d{1,2})(?:[:h](\d\d)?(?::(\d\d(?:[.,]\d+)?)?)?)?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*"
-    r"(?:([+-])(\d\d?):?(\d\d)?)?",
+    r"(\d{1,2})(?:[:h](\d\d)?(?::(\d\d(?:[.,]\d+)?)?)?)?\s*(?:([ap])\.?m\.?)?\s*"
+    rf"\(?({'|'.join(zones.OFFSETS)})?\)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_RANGE_OF_DAY = re.compile(
+    r"(\d\d?)(?:[:.h](\d\d)?(?::00)?)?[ab]?\s*(?:[-–—~～]|to)\s*(\d\d?)(?:[:.h](\d\d)?(?::00)?)?[ab]?", re.IGNORECASE
+)
+_RANGE = r"\d.{5,} [-–] \d"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 _SPELLING_HINT = 'write it as 2024-01-31 13:00, or give its pattern, as in dates = "%d%m%Y %H%M"'
 
 
 @dataclass(frozen=True)
 class Readings:
-    """What the clock read. `offsets` from UTC, `lengths` and a `zone` are there if the stamps state them."""
+    """What the clock read. `offsets` from UTC, `lengths` and a `zone` are there if the stamps state them.
+
+    `ending` says that they mark the ends of intervals, as 24:00 does. Dates alone are not `timed`.
+    """
 
     wall: Seconds
     offsets: Seconds | None = None
     lengths: Seconds | None = None
     zone: str | None = None
+    ending: bool = False
+    timed: bool = True
 
 
 def seconds(moments: pd.DatetimeIndex) -> Seconds:
@@ -53,6 +65,22 @@ def moments(values: Seconds, zone: Any = None) -> pd.DatetimeIndex:
     return naive if zone is None else naive.tz_localize("UTC").tz_convert(zone)
 
 
+def to_utc(wall: Seconds, zone: Any) -> Seconds:
+    """Boundaries of days and months: the first moment at which the clock reads this, or later."""
+    if zone is None:
+        return wall
+    return seconds(moments(wall).tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward"))
+
+
+def to_wall(at: Seconds, zone: Any) -> Seconds:
+    return at if zone is None else seconds(moments(at, zone).tz_localize(None))
+
+
+def duration(length: float) -> str:
+    size, unit = next((s, u) for s, u in ((DAY, "day"), (3600, "h"), (60, "min"), (1, "s")) if length % s == 0)
+    return f"{length / size:.0f} {unit}" + ("s" if unit == "day" and length != size else "")
+
+
 def as_text(column: pd.Series) -> Any:
     if column.dtype.kind in "iuf" or column.dtype == object:
         codes, cells = pd.factorize(column)
@@ -62,8 +90,8 @@ def as_text(column: pd.Series) -> Any:
     return (text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text).cast(pa.large_string()).fill_null("")
 
 
-def parse(column: pd.Series, dates: str | None, place: Callable[[int], str]) -> Readings:
-    """Read a column of stamps. `dates` settles their spelling where the column itself does not."""
+def parse(column: pd.Series, dates: str | None, place: Callable[[int], str], usual: str | None = None) -> Readings:
+    """Read a column of stamps. `dates` settles their spelling; the `usual` order only decides between two that fit."""
     if column.isna().any():
         where = place(int(np.argmax(column.isna())))
         raise DataError(f"{where}: the time stamp in `{column.name}` is empty", "fill it in, or remove the row")
@@ -72,7 +100,35 @@ def parse(column: pd.Series, dates: str | None, place: Callable[[int], str]) -> 
         wall = seconds(index.tz_localize(None))
         zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
         return Readings(wall, wall - seconds(index) if index.tz else None, zone=zone)
-    return _Parser(as_text(column), dates, place).readings()
+    return _Parser(as_text(column), dates, place, usual).readings()
+
+
+def is_stamp(text: str) -> bool:
+    """Whether a cell is a date in some order, with or without a time. A year alone is only a number."""
+    if len(text) < 6 or len(text) > 80:
+        return False
+    if re.search(_RANGE, text):
+        text = re.sub(r" [-–] .*", "", text)
+    parts = re.match(_SPLIT, re.sub(_COMPACT, r"\1", re.sub(_NO_COLON, r"\1", text.strip('"'))))
+    return parts is not None and any(not np.isnan(_day(parts["date"], order)) for order in ("dmy", "mdy", "ymd"))
+
+
+def is_time_of_day(text: str) -> bool:
+    """Whether a cell is a time such as 13:00 or 1 PM, or a range of them."""
+    return bool(range_of_day(text) or (not text.isdecimal() and text and time_of_day(text)))
+
+
+def range_of_day(text: str) -> tuple[int, int] | None:
+    """The start and length in seconds of `13 - 14` or `23:45-00:00`. The length is 0 if a clock change hides it."""
+    found = _RANGE_OF_DAY.fullmatch(text)
+    if not found:
+        return None
+    hour, minute, last_hour, last_minute = (int(part or 0) for part in found.groups())
+    if hour > 23 or last_hour > 24 or max(minute, last_minute) > 59:
+        return None
+    minutes = ((last_hour - hour) * 60 + last_minute - minute) % 1440
+    minutes += minutes % 5 == 4  # 13:00 - 13:59
+    return hour * 3600 + minute * 60, minutes * 60 if minutes < 23 * 60 else 0
 
 
 def time_of_day(text: str) -> tuple[int, float] | None:
@@ -90,7 +146,7 @@ def time_of_day(text: str) -> tuple[int, float] | None:
         return None
     if found[6]:
         return total, int(found[6] + "1") * (int(found[7]) * 3600 + int(found[8] or 0) * 60)
-    return total, 0 if found[5] else np.nan
+    return total, zones.OFFSETS[found[5].upper()] if found[5] else np.nan
 
 
 @dataclass(frozen=True)
@@ -98,6 +154,7 @@ class _Parser:
     text: Any
     dates: str | None
     place: Callable[[int], str]
+    usual: str | None = None
 
     def fail(self, faulty: NDArray[np.bool_], fault: str, hint: str = _SPELLING_HINT) -> NoReturn:
         row = int(np.argmax(faulty))
@@ -115,7 +172,7 @@ class _Parser:
         if re.fullmatch(r"\d{5}(\.\d+)?|1[0-8]\d{8}(\d{3})?", first):
             hint = 'give dates = "excel" for a spreadsheet\'s serial dates, or dates = "unix" for seconds since 1970'
             self.fail(np.array([True]), "is a number, not a date", hint)
-        if re.search(r"\d.{5,} [-–] \d", first):
+        if re.search(_RANGE, first):
             return self._ranges()
         if re.fullmatch(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d)?", first):
             try:
@@ -152,12 +209,14 @@ class _Parser:
         starts = self._spelt(pc.replace_substring_regex(text, r" [-–] .*", ""))
         ends = pc.replace_substring_regex(text, r".* [-–] ", "")
         if time_of_day(ends[0].as_py()):
-            return starts
+            return replace(starts, lengths=np.zeros_like(starts.wall))
         lengths = self._spelt(ends).wall - starts.wall
         return Readings(starts.wall, starts.offsets, lengths if lengths.max() < DAY - 3600 else None)
 
     def _spelt(self, text: Any) -> Readings:
         """Dates and times of day repeat, so each distinct one is read once."""
+        if re.match(_NO_COLON, text[len(text) // 2].as_py()):
+            text = pc.replace_substring_regex(pc.replace_substring_regex(text, _NO_COLON, r"\1 \2:\3"), ":$", ":00")
         text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
         text = pc.replace_substring_regex(pc.replace_substring(text, "::", ":00:"), r'^"+|"+$|\n', "")
         parts = pc.extract_regex(text, _SPLIT)
@@ -171,7 +230,14 @@ class _Parser:
         bare = np.isnan(offsets)
         if bare.any() and not bare.all():
             self.fail(bare != bare[0], "differs from the first stamp: only one has an offset", "spell them alike")
-        return Readings(days * DAY + since.astype(np.int64), None if bare[0] else offsets.astype(np.int64))
+        spellings = times.dictionary.to_pylist()
+        return Readings(
+            days * DAY + since.astype(np.int64),
+            None if bare[0] else offsets.astype(np.int64),
+            zone=zones.of_labels(re.findall("[A-Z]{3,4}", " ".join(spellings).upper())),
+            ending=bool((since == DAY).sum() > (since == 0).sum()),
+            timed=any(spellings),
+        )
 
     def _days(self, dates: list[str], codes: NDArray[Any]) -> Seconds:
         """Days since 1970, in the one order of day, month and year that fits every date."""
@@ -187,6 +253,8 @@ class _Parser:
             self.fail(faulty[codes], "is not a date")
         if "dmy" in fitting and all(re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", date) for date in dates):
             fitting = {"dmy": fitting["dmy"]}
+        if self.usual in fitting:
+            fitting = {self.usual: fitting[self.usual]}
         days = next(iter(fitting.values()))
         differ = np.any([other != days for other in fitting.values()], axis=0)
         if differ.any():
@@ -198,6 +266,11 @@ class _Parser:
 
 def _day(text: str, order: str) -> float:
     """Days since 1970, or NaN. `order` decides only what the spelling leaves open."""
+    if week := re.fullmatch(r"(\d{4})[- ]?W(\d\d?)", text, re.IGNORECASE):
+        try:
+            return datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1).toordinal() - _EPOCH
+        except ValueError:
+            return np.nan
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
         parts = [part for part in compact.groups() if part]
     else:

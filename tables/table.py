@@ -22,6 +22,7 @@ class Series:
 
     `ends` is set only if rows differ in length, and `step` is then the shortest. In a table of forecasts, `issued`
     says when each row was made. `clock` is the fixed offset of stamps that carry none, if their publisher has one.
+    `undated` is set if the table has stamps that could not date it: the fault, and the option that mends it.
     """
 
     names: tuple[str, ...]
@@ -31,6 +32,12 @@ class Series:
     ends: pd.DatetimeIndex | None = None
     issued: pd.DatetimeIndex | None = None
     clock: str | None = None
+    undated: tuple[str, str] | None = None
+
+    def check_order(self) -> None:
+        """Refuse to count rows as periods, if they have stamps that may say otherwise."""
+        if self.undated:
+            raise DataError(*self.undated)
 
     @property
     def stops(self) -> pd.DatetimeIndex:
@@ -47,7 +54,8 @@ class Table(Columns):
     """Rows in time order (if dated), each remembering the file and line that it came from.
 
     The times are those of a `Series`. With `drops`, a series leaves out the rows in which it has no number.
-    `notes` tell the user what reading left out, filled in or assumed.
+    `notes` tell the user what reading left out, filled in or assumed. `places` says, for each of the `files`,
+    what stands before a row's number in a message, if that is more than "name, line".
     """
 
     files: tuple[Path, ...]
@@ -61,11 +69,22 @@ class Table(Columns):
     drops: bool = False
     notes: tuple[str, ...] = ()
     keys: tuple[str, ...] = ()
+    places: tuple[str, ...] = ()
+    undated: tuple[str, str] | None = None
+    layout: str | None = None
+    dated_by: tuple[str, ...] = ()
+    ending: bool = False
 
     @property
     def count(self) -> int:
         """Of rows."""
         return len(self.line_of)
+
+    @property
+    def stops(self) -> pd.DatetimeIndex:
+        """Where each row of a dated table ends."""
+        assert self.starts is not None and self.step is not None
+        return self.starts + self.step if self.ends is None else self.ends
 
     @property
     def quantities(self) -> list[str]:
@@ -74,6 +93,8 @@ class Table(Columns):
 
     def place(self, row: int) -> str:
         """Where a row was read, for messages."""
+        if self.places:
+            return f"{self.places[self.file_of[row]]} {self.line_of[row]}"
         if not self.files:
             return f"row {self.line_of[row]} of the data frame"
         return f"{self.files[self.file_of[row]].name}, line {self.line_of[row]}"
@@ -158,7 +179,9 @@ class Table(Columns):
                 hint = 'correct it, or give `read` a rule: missing = "drop", "previous", "linear" or a number'
                 raise DataError(self.fault(name, int(np.argmax(bad))) + others, hint)
         values = np.column_stack([self.numbers(name) for name in columns])
-        series = Series(tuple(columns), values, self.starts, self.step, self.ends, self.issued, self.clock)
+        series = Series(
+            tuple(columns), values, self.starts, self.step, self.ends, self.issued, self.clock, self.undated
+        )
         return series if kept.all() else series.take(kept)
 
 

@@ -1,4 +1,4 @@
-"""One worksheet of an Excel or OpenDocument workbook to a grid."""
+"""The worksheets of an Excel or OpenDocument workbook to grids."""
 
 from __future__ import annotations
 
@@ -7,41 +7,59 @@ import io
 import re
 import unicodedata
 import zipfile
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Any
 
 from stochc.base.errors import DataError
 from stochc.tables import names, sources
-from stochc.tables.grid import Grid, from_rows
-from stochc.tables.options import Options
+from stochc.tables.grid import Grid, from_rows, number_text
+from stochc.tables.options import Options, listed, spelt
 
 MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
-_LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
-def parse(name: str, data: bytes, options: Options) -> Grid:
+def parse(name: str, data: bytes, options: Options) -> dict[str, Grid]:
+    """The chosen sheets by title. By default those are all that are shown and hold a table."""
     import python_calamine as calamine
 
     if data.startswith(b"PK"):
         _check_extent(name, data, options)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        titles, wanted = book.sheet_names, options.sheet
-        if wanted is None:
-            shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
-            chosen = _with_data(book, shown) or titles[:1]
-        elif title := names.match(str(wanted), titles):
-            chosen = [title]
+        shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
+        if options.sheet is None:
+            chosen = _with_data(book, shown) or book.sheet_names[:1]
         else:
-            chosen = titles[wanted - 1 : wanted] if isinstance(wanted, int) else []
-        if len(chosen) != 1:
-            fault = "has several sheets" if chosen else f"has no sheet `{wanted}`"
-            raise DataError(f"{name} {fault}", "choose one: " + " or ".join(f'sheet = "{each}"' for each in titles))
-        rows = book.get_sheet_by_name(chosen[0]).to_python(skip_empty_area=False)
+            chosen = [title for wanted in listed(options.sheet) for title in _named(name, book, shown, wanted)]
+        grids = {}
+        for title in chosen:
+            rows = enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False), 1)
+            place = f"{name}, sheet {title}" if len(chosen) > 1 else name
+            grids[title] = from_rows(place, ((line, [_text(cell) for cell in row]) for line, row in rows))
+            grids[title].titles.append([title])
     except calamine.CalamineError as error:
         hint = "if it is damaged or has a password, save it again from the spreadsheet"
         raise DataError(f"cannot read {name} as a workbook: {error}", hint) from None
-    return from_rows(name, ((line, [_text(cell) for cell in row]) for line, row in enumerate(rows, 1)))
+    return grids
+
+
+def choices(titles: Iterable[str]) -> str:
+    return "choose one: " + " or ".join(f"sheet = {spelt(title)}" for title in titles)
+
+
+def _named(name: str, book: Any, shown: list[str], wanted: str | int) -> list[str]:
+    titles: list[str] = book.sheet_names
+    if title := names.match(str(wanted), titles):
+        return [title]
+    if isinstance(wanted, int):
+        found = titles[wanted - 1 : wanted]
+    else:
+        found = _with_data(book, [title for title in shown if fnmatchcase(names.key(title), names.key(wanted))])
+    if not found:
+        raise DataError(f"{name} has no sheet `{wanted}`", choices(titles))
+    return found
 
 
 def _check_extent(name: str, data: bytes, options: Options) -> None:
@@ -74,8 +92,7 @@ def _with_data(book: Any, titles: list[str]) -> list[str]:
 def _text(cell: Any) -> str:
     """A cell in a spelling that can be read in one way only."""
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        return text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text
+        return number_text(cell)
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
