@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from stochc.api.loading import check, load
     from stochc.api.model import Model
     from stochc.api.policy import Policy, load_policy
+    from stochc.api.reading import describe_data
     from stochc.api.results import Calibration, Run, Sample
     from stochc.api.writing import write
     from stochc.base.errors import DataError, StochcError
@@ -53,6 +54,7 @@ __all__ = [
     "Tuning",
     "UnboundedError",
     "check",
+    "describe_data",
     "documentation",
     "format_model",
     "load",
@@ -68,6 +70,7 @@ _HOMES = {
     "api.loading": ["check", "load"],
     "api.model": ["Model"],
     "api.policy": ["Policy", "load_policy"],
+    "api.reading": ["describe_data"],
     "api.results": ["Calibration", "Run", "Sample"],
     "api.writing": ["write"],
     "base.errors": ["DataError", "StochcError"],
