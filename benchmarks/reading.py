@@ -24,11 +24,17 @@ ROWS_A_YEAR = 365 * 288
 FORMS: dict[str, dict[str, Any]] = {
     "iso": {"time": "time"},
     "continental": {"time": "time", "zone": "Europe/Madrid"},
+    "found": {},
+    "intervals": {"zone": "America/Chicago"},
+    "json": {},
 }
 
 
 def write(path: Path, form: str, rows: int) -> None:
-    """`continental` has semicolons, decimal commas, and day-first stamps in local time."""
+    """`continental` has semicolons, decimal commas, and day-first stamps in local time.
+
+    `found` is `iso` read without options. `intervals` has a date, an hour, an interval and a flag in local time.
+    """
     random = np.random.default_rng(0)
     index = pd.date_range("2010-01-01", periods=rows, freq="5min", tz=FORMS[form].get("zone")).tz_localize(None)
     stamps = pd.Series(index.to_numpy().astype("datetime64[m]").astype(str))
@@ -36,6 +42,13 @@ def write(path: Path, form: str, rows: int) -> None:
         stamps = stamps.str.replace(r"(\d+)-(\d+)-(\d+)T", r"\3/\2/\1 ", regex=True)
     price, load = random.normal(80, 40, rows).round(2), random.normal(6000, 800, rows).round(1)
     frame = pd.DataFrame({"region": "A", "time": stamps, "load": load, "price": price})
+    if form == "intervals":
+        flag = np.where(index.duplicated(), "Y", "N")
+        parts = {"hour": index.hour + 1, "interval": index.minute // 5 + 1, "repeated hour": flag}
+        frame = frame.drop(columns="time").assign(date=stamps.str[:10], **parts)
+    if form == "json":
+        frame.to_json(path, orient="records")
+        return
     frame.to_csv(path, index=False, **({"sep": ";", "decimal": ","} if form == "continental" else {}))
 
 

@@ -37,7 +37,10 @@ def locate(table: Table, options: Options, groups: NDArray[Any]) -> Instants:
         said = zones.stated(" ".join(columns), local=bool(options.zone))
         if said is None and counted is None:
             found = _with_zone_labels(table, found, options)
-    empty = _empty(table, [*columns, options.period and table.name(options.period)])
+    if options.habits.values:
+        empty = table.frame[options.habits.values].isna().to_numpy()
+    else:
+        empty = _empty(table, [*columns, options.period and table.name(options.period)])
 
     def on(clock: str | None) -> Instants:
         zone = options.zone or options.clock or found.zone or clock

@@ -170,19 +170,23 @@ def _lengths(marks: Seconds, step: int | None, place: Callable[[int], str]) -> S
     apart = np.diff(marks)
     if step is None:
         usual = _resolutions(apart)
+        nominal = 60 * round(float(np.median(apart)) / 60)
+        steady = (apart == usual).mean() >= 1 / 3
+        if not steady and (np.abs(apart - nominal) <= _JITTER * nominal).mean() >= 1 / 2:
+            usual, steady = np.full(len(apart), nominal), True
         off = (apart % usual != 0) & (usual % apart != 0)
-        if off.any() and (not (apart < usual).any() or (apart == usual).mean() < 1 / 3):
+        if off.any() and not (steady and (apart < usual).any()):
             row = int(np.argmax(off))
             fault = f"is {duration(apart[row])} from its neighbour, where rows last {duration(usual[row])}"
-            hint = f"correct it, or give the rows' length, as in step = {duration(np.median(usual) // 1)}"
+            hint = f"correct it, or give the rows' length, as in step = {duration(min(nominal or 1, np.median(apart) // 1))}"
             raise DataError(f"{place(row + 1)}: this stamp {fault}", hint)
     else:
-        usual, close = np.full(len(apart), step), apart < step
+        usual, close = np.full(len(apart), step), apart < (1 - _JITTER) * step
         if close.any() and (apart[close].sum() > apart[~close & (apart < 2 * step)].sum()):
             row = int(np.argmax(close))
             fault = f"is {duration(apart[row])} from its neighbour, less than `step`"
             raise DataError(f"{place(row + 1)}: this row {fault}", "`step` is the length of the file's rows")
-        if not close.any():
+        if not (apart < step).any():
             return np.full(len(marks), step)
     # A stamp that is late by less than a row leaves no gap.
     lengths = np.where(apart < 2 * usual, apart, usual)

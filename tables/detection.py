@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from stochc.tables import captions, periods, stamps, zones
+from stochc.tables import captions, names, periods, stamps, zones
 from stochc.tables.columns import Columns
 
 
@@ -75,6 +75,19 @@ def is_part_of_time(table: Columns, name: str) -> bool:
     )
 
 
+def unknown_stamps(table: Columns) -> str | None:
+    """A column that seems to hold stamps, in a spelling that is not known."""
+
+    def dated(cell: str) -> bool:
+        month = re.fullmatch(r"([^\W\d]{3,9})[- ]\d\d", cell)
+        return bool(month and names.month_number(month[1])) or bool(
+            re.search(r"(19|20)\d\d\D+\d|\d\D+(19|20)\d\d", cell)
+        )
+
+    texts = (name for name in table.names if table.data[name].dtype.kind == "O" and _mostly(table, name, dated))
+    return next((name for name in texts if captions.is_time(name) or ":" in table.sample(name)[0]), None)
+
+
 def _holds_stamps(table: Columns, name: str) -> bool:
     """Digits alone, as in 20240131, count only in the first column or under a name that speaks of time."""
     named = captions.is_time(name)
@@ -82,7 +95,7 @@ def _holds_stamps(table: Columns, name: str) -> bool:
     def fits(cell: str) -> bool:
         if not re.fullmatch(r"[\d.]+", cell) or cell.count(".") > 1:
             return stamps.is_stamp(cell)
-        if named and re.search("stamp|^(date|time|datetime)$", name, re.IGNORECASE):
+        if re.search("stamp|epoch|unix|^(date|time|datetime|ts|dt)$", name, re.IGNORECASE):
             return bool(re.fullmatch(r"[34]\d{4}(\.\d+)?|1[0-8]\d{8}(\d{3})?", cell)) or stamps.is_stamp(cell)
         return (named or (name == table.names[0] and len(cell) > 6)) and "." not in cell and stamps.is_stamp(cell)
 
@@ -97,7 +110,7 @@ def _is_clock(table: Columns, name: str) -> bool:
 
 
 def _is_midnight(cell: str) -> bool:
-    return bool(re.search(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)(Z|\+00:00)?$", cell, re.IGNORECASE))
+    return bool(re.search(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)(Z|[-+]\d\d:\d\d)?$", cell, re.IGNORECASE))
 
 
 def _mostly(table: Columns, name: str, fits: Callable[[str], object]) -> bool:

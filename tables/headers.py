@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stochc.base.errors import DataError
-from stochc.tables import extents
+from stochc.tables import captions, extents
 from stochc.tables.cells import DATE, NUMBER, is_units, is_value, is_word
 from stochc.tables.grid import Grid, equals
 from stochc.tables.options import Options
@@ -40,8 +40,8 @@ def split(grid: Grid, options: Options) -> tuple[list[str], Grid]:
     else:
         header, at = _joined_header(grid, given)
         first = at + 1
-    if all(re.fullmatch(r"\d+[sdn]", cell, re.IGNORECASE) for row in grid.rows(first, 1) or [[""]] for cell in row):
-        first += 1  # RDB, the format of the USGS, gives each column's width and type here.
+    if any(map(_is_rdb_types, grid.rows(first, 1))):
+        first += 1
     grid.titles.extend(top[: max(at, 0)])
     end = extents.end_of_table(grid, header, first, options.footer)
     body = _without_repeats(grid.take(np.arange(first, end)), header)
@@ -88,6 +88,17 @@ def check_widths(body: Grid, header: list[str], below: int = 0) -> None:
             raise DataError(f"{body.place(row)} has {body.counts[row]} fields, but other rows have {usual}", hint)
 
 
+def _follows_facts(rows: list[list[str]]) -> bool:
+    """Whether the second row under a header is one too, of a year, a month and more. The first then gave facts."""
+    named = len(rows) == 3 and {"year", "month"} <= set(map(captions.part, rows[0]))
+    return named and all(is_value(row[0]) for row in rows[1:])
+
+
+def _is_rdb_types(row: list[str]) -> bool:
+    """RDB, the format of the USGS, has a row of widths and types under its header: `5s 15s 20d`."""
+    return sum(bool(re.fullmatch(r"\d+[sdn]", cell, re.IGNORECASE)) for cell in row) > max(2, len(row) / 2)
+
+
 def _kinds(row: list[str]) -> list[str]:
     return ["date" if DATE.fullmatch(cell) else "number" if NUMBER.fullmatch(cell) else "" for cell in row]
 
@@ -100,6 +111,8 @@ def _find_header(grid: Grid, top: list[list[str]]) -> int:
     if any(is_value(cell) for row in lower for cell in row):
         at = _row_of_names(grid, top, width, at)
     at = next((n for n in range(at) if _heads_a_series(*top[n : n + 3])), at)
+    if _follows_facts(top[at + 2 : at + 5]):
+        at += 2
     above = [row for row in top[:at] if len(row) >= width > 1 and any(map(is_value, row))]
     # One row of facts about the place, as weather services write it, is a title and not a table.
     facts = len(above) == 1 and "date" not in _kinds(above[0]) and _heads_a_series(*top[at : at + 3])

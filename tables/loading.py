@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -54,6 +55,8 @@ def shaped(sheet: Sheet, options: Options) -> Sheet:
 
 def _from_text(name: str, data: bytes, options: Options) -> Sheet:
     text, notes = decoding.decode(name, data, options.encoding)
+    if text.startswith("```"):  # copied from a page of Markdown
+        text = re.sub(r"(?m)^```[^\r\n]*", "", text)
     if records.is_json(text):
         sheet = sheets.from_rows(None, *records.parse(name, text, options), options)
     else:

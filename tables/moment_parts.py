@@ -39,7 +39,8 @@ def combine(table: Table, columns: list[str], options: Options) -> tuple[Reading
     if edge is None and options.habits.short_rows_end and (found.wall % HOUR).any():
         edge = "end"
     ending = edge == "end" if edge else found.ending or options.habits.stamps == "end"
-    return replace(found, ending=ending and found.lengths is None), None
+    short = next((n for n in (1, 60) if ending and not ((found.wall + n) % 300).any()), 0)  # ends at 13:59:59
+    return replace(found, wall=found.wall + short, ending=ending and found.lengths is None), None
 
 
 def stated_edge(columns: list[str]) -> str | None:

@@ -22,6 +22,7 @@ class Habits:
     dates: str | None = None
     short_rows_end: bool = False
     fills_skipped_hour: bool = False
+    values: str | None = None  # the one column that changes within a day, if hours were columns
 
 
 @dataclass(frozen=True)

@@ -119,11 +119,14 @@ def _short_day(hours: Count, faces: Seconds, empty: NDArray[np.bool_]) -> Second
 
 
 def _long_day(hours: Count, faces: Seconds, empty: NDArray[np.bool_]) -> Seconds:
-    """Hours that follow the clock have one number twice, and none is 25."""
+    """Hours that follow the clock have one number twice, or 25 in the place of the second."""
     number, again = hours.number, hours.again
-    if (number[~empty] == 25).any():
-        return number
     repeated = int(faces[np.argmin(np.diff(faces))])
+    if (number[~empty] == 25).any():
+        order = list(dict.fromkeys(number.tolist()))
+        if order != [*range(1, repeated + 1), 25, *range(repeated + 1, 25)]:
+            return number
+        return np.where(number == 25, repeated + 1, number + (number > repeated))
     tally = np.bincount(number, minlength=27)
     doubled = [hour for hour in (repeated, repeated - 1, repeated + 1) if tally[hour] == 2 * tally[tally > 0].min()]
     if again.any():

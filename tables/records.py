@@ -17,7 +17,7 @@ Records = list[dict[str, Any]]
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]"]))', text[:2000]))
+    return bool(re.match(r'\s*(//.*\s*|/\*.*\*/\s*)?(\{\s*(["}]|//)|\[\s*([\[{\]"]))', text[:2000]))
 
 
 def parse(name: str, text: str, options: Options) -> tuple[list[str], Grid]:

@@ -20,6 +20,7 @@ class Sheet(Columns):
     """Typed rows and their lines. `place` stands before a line's number in a message; a data frame has none.
 
     `implied` holds the columns of time that the table's shape settles, and `zone` the zone that its titles state.
+    If it was `reshaped`, those stand in for `time`; `stacked` is the column into which others were put.
     """
 
     lines: NDArray[Any]
@@ -29,6 +30,7 @@ class Sheet(Columns):
     layout: Layout | None = None
     implied: dict[str, Any] = field(default_factory=dict)
     reshaped: bool = False
+    stacked: str | None = None
     zone: str | None = None
 
     def under(self, layout: Layout | None, options: Options) -> Sheet:

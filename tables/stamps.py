@@ -28,7 +28,7 @@ _COMPACT = r"^(\d{8})[T _:]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?$"
 _NO_COLON = r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T](\d\d?)(?:\.(\d\d))?[*X]?$"
 _TIME = re.compile(
     r"(\d{1,2})(?:[:h](\d\d)?(?::(\d\d(?:[.,]\d+)?)?)?)?\s*(?:([ap])\.?m\.?)?\s*"
-    rf"\(?({'|'.join(zones.OFFSETS)})?\)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
+    rf"\(?({'|'.join(zones.OFFSETS)})?\)?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?:DST|\*)?",
     re.IGNORECASE,
 )
 _RANGE_OF_DAY = re.compile(
@@ -99,7 +99,7 @@ def parse(column: pd.Series, dates: str | None, place: Callable[[int], str], usu
         index = pd.DatetimeIndex(column)
         wall = seconds(index.tz_localize(None))
         zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
-        return Readings(wall, wall - seconds(index) if index.tz else None, zone=zone)
+        return Readings(wall, wall - seconds(index) if index.tz else None, zone=zone, timed=bool((wall % DAY).any()))
     return _Parser(as_text(column), dates, place, usual).readings()
 
 
@@ -271,6 +271,9 @@ def _day(text: str, order: str) -> float:
             return datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1).toordinal() - _EPOCH
         except ValueError:
             return np.nan
+    if quarter := re.fullmatch(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /](\d{4})", text, re.IGNORECASE):
+        text = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
+    text = re.sub("[年月日년월일]", " ", text)
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
         parts = [part for part in compact.groups() if part]
     else:

@@ -79,7 +79,7 @@ def _dated(table: Table, options: Options, sheet: Sheet, chosen: bool = False) -
     if chosen and stated and not layout.insists:
         home = None
     order = layout.dates if layout.dates in ("dmy", "mdy", "ymd") else None
-    habits = Habits(home, layout.stamps, order, layout.short_rows_end, layout.fills_skipped_hour)
+    habits = Habits(home, layout.stamps, order, layout.short_rows_end, layout.fills_skipped_hour, sheet.stacked)
     dates = options.dates or (None if order else layout.dates)
     options = replace(options, habits=habits, zone=options.zone or home, dates=dates)
     if layout.clock and not options.clock:
@@ -112,7 +112,7 @@ def _with_title_zone(table: Table, zone: str, layout: Layout, options: Options) 
 def _if_a_series(table: Table, options: Options, sheet: Sheet) -> Table:
     """Stamps that nothing vouches for date a table only if they run evenly. A list of plants has dates too."""
     columns = options.time_columns
-    name, register = columns[0], _has_own_names(table)
+    name, register = columns[0], _has_own_names(table, besides=columns[0])
     plainly = names.first_of("time timestamp datetime date", [name]) is not None
     leading = captions.is_time(name) or name == table.names[0] or len(columns) > 1
     given = f"time = {spelt(columns if len(columns) > 1 else name)}"
@@ -139,9 +139,9 @@ def _if_a_series(table: Table, options: Options, sheet: Sheet) -> Table:
     return table
 
 
-def _has_own_names(table: Table) -> bool:
+def _has_own_names(table: Table, besides: str) -> bool:
     """Whether each row has a name of its own, as in a list of plants or contracts."""
-    for name in table.names:
+    for name in (name for name in table.names if name != besides):
         cells = table.sample(name)
         worded = bool(cells) and len(set(cells)) == len(cells) and all(cell[:1].isalpha() for cell in cells)
         if worded and not detection.is_part_of_time(table, name) and table.frame[name].is_unique:
@@ -155,7 +155,9 @@ def _noting_rivals(table: Table, given: Options) -> Table:
     rivals = [
         name
         for name in detection.stamp_columns(table)
-        if name not in table.keys and not captions.is_issue_time(name) and captions.edge(name) != "end"
+        if name not in table.keys
+        and not captions.is_issue_time(name)
+        and (table.ending or captions.edge(name) != "end")
         if table.frame[name].nunique() > 0.9 * table.count
     ]
     if not rivals or given.zone:
@@ -176,15 +178,16 @@ def _undated(table: Table, options: Options) -> Table:
 
 def _without_stamps(table: Table) -> Table:
     """Warn of a column that is named for time, but holds no date in a known spelling."""
-    name = names.first_of("time timestamp datetime date", table.names)
+    unknown = detection.unknown_stamps(table)
+    name = unknown or names.first_of("time timestamp datetime date", table.names)
     if not name or table.count < 2 or table.is_numeric(name) or not (cells := table.sample(name)):
         return table
     fault = f"{table.place(0)}: the table is not dated, so its rows count in the file's order"
-    if stamps.is_time_of_day(cells[0]):
-        return table.noting(f"{fault}; date it with `start` and `step`, or confirm with time = false")
+    if not unknown:
+        return table.noting(f"{fault}; date it with `time` or `start`, or confirm with time = false")
     hint = f"date it with time = {spelt(name)} and, for `{cells[0]}`, a pattern in `dates`; or give time = false"
-    table = replace(table, undated=(f"{table.place(0)}: `{name}` does not date the table", hint))
-    return table.noting(f"{fault}; {hint}")
+    table = replace(table, undated=(f"{table.place(0)}: `{name}` holds stamps, but does not date the table", hint))
+    return table if _has_own_names(table, besides=name) else table.noting(f"{fault}; {hint}")
 
 
 def _from_start(table: Table, options: Options, sheet: Sheet) -> Table:

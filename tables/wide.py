@@ -47,6 +47,8 @@ def _day_by_hour(sheet: Sheet, options: Options) -> Sheet | None:
     if options.period or not (clocks or numbers):
         return None
     day = options.time_columns or detection.day_columns(sheet)
+    if len(day) == 1 and not (options.time or captions.is_time(day[0]) or day[0] == sheet.names[0]):
+        day = []
     if not day and (named := names.first_of("date fecha datum data", sheet.names)):
         day = [named]
     if not day:
@@ -87,4 +89,4 @@ def _melted(sheet: Sheet, labels: dict[str, Any], label: str, **implied: Any) ->
     long = long.rename(columns={names.match("value", sheet.names): "Value"})
     long[label] = np.tile(list(labels.values()), len(frame))
     long["value"] = frame[list(labels)].to_numpy().ravel()
-    return replace(sheet, data=long, lines=sheet.lines[rows], implied=implied, reshaped=True)
+    return replace(sheet, data=long, lines=sheet.lines[rows], implied=implied, reshaped=True, stacked="value")

@@ -37,6 +37,8 @@ SPELLINGS = {
     "digits": ("date", "1h", lambda t: f"{t:%Y%m%d%H}"),
     "month names": ("Start", "1h", lambda t: f'"{t:%b %d, %Y %I:%M %p}"'),
     "bare hours": ("Date (HE)", "1h", lambda t: f"{t:%m/%d/%Y} {t.hour + 1:02}"),
+    "ends at 59:59": ("Period End", "1h", lambda t: f"{t:%F %H}:59:59"),
+    "Japanese": ("日時", "1h", lambda t: f"{t:%Y年%m月%d日 %H:%M}"),
     "full stops": ("Dato", "15min", lambda t: f"{t:%d-%m-%Y %H.%M}"),
     "day of year": ("YEAR,DOY,HR", "1h", lambda t: f"{t:%Y,%j,%H}"),
     "start and end": ("To,From", "1h", lambda t: f"{t + HOUR},{t}"),
@@ -123,6 +125,8 @@ BY_ORDER = {
     "hours by the clock": ("Date,Hour", "1h", lambda t: f"{t:{DAY}},{t.hour + 1}"),
     "hours by the new clock": ("Date,Hour", "1h", lambda t: f"{t:{DAY}},{(t + HOUR).hour or 24}"),
     "intervals by the clock": ("Date,Hour,Interval", "15min", lambda t: f"{t:{DAY}},{t.hour + 1},{t.minute // 15 + 1}"),
+    "25 in its place": ("Date,Hour", "1h", lambda t: f"{t:{DAY}},{25 if repeated(t) else t.hour + 1}"),
+    "a suffix": ("Hour Ending", "1h", lambda t: f"{t:{DAY}} {t.hour + 1:02}:00{' DST' * repeated(t)}"),
     "ranges": ("Date,Hours", "1h", lambda t: f"{t:{DAY}},{t:%H} - {t.hour + 1:02}"),
     "a flag for summer": ("t,DST", "1h", lambda t: f"{t:{DAY} %H:%M},{'Y' if t.dst() else 'N'}"),
 }
@@ -139,6 +143,26 @@ def test_clock_changes(table, eve, form):
     if form in CHANGES:
         np.random.default_rng(0).shuffle(lines)
     assert_covers(table("\n".join([head, *lines]), zone=CHICAGO), index, pd.Timedelta(step))
+
+
+@pytest.mark.parametrize(("day", "night"), [("2024-03-31", ","), ("2024-06-01", "3,"), ("2024-10-27", "3,3")])
+def test_a_column_for_each_hour_has_one_for_the_repeated_hour(table, day, night):
+    hours = ",".join(f"Hour {hour}" for hour in (1, 2, "3A", "3B", *range(4, 25)))
+    later = ",".join(map(str, range(4, 25)))
+    found = table(f"Delivery day,{hours},Base\n{day},1,2,{night},{later},50\n", zone="Europe/Berlin")
+    assert found.cells("value") == (found.starts.hour + 1).tolist()
+    assert (found.count, found.notes) == (23 + night.count("3"), ())
+
+
+def test_quarters_of_a_year(table):
+    found = table("quarter,v\n2023-Q4,1\n2024-Q1,2\n")
+    assert found.stops.tolist() == [pd.Timestamp("2024-01-01"), pd.Timestamp("2024-04-01")]
+
+
+def test_facts_about_the_place_above_the_header(table):
+    rows = "".join(f"2024,1,1,{hour},5\n" for hour in range(24))
+    found = table("Source,City,Latitude,Longitude,Elevation\nX,Y,40,-105,1600\nYear,Month,Day,Hour,v\n" + rows)
+    assert (found.count, found.starts[0]) == (24, pd.Timestamp("2024-01-01"))
 
 
 def test_a_part_of_a_day_follows_the_header(table):
@@ -208,6 +232,14 @@ def test_extra_stamps_last_until_the_next(table, extra, options):
     assert (ending.starts.tolist(), ending.ends.tolist()) == (marks[:-1].tolist(), marks[1:].tolist())
 
 
+def test_stray_stamps_with_extra_ones_among_them(table):
+    seconds = sorted([1000, *(np.arange(0, 12000, 300) + np.random.default_rng(0).integers(5, 25, 40))])
+    marks = pd.Timestamp("2024-01-15") + pd.to_timedelta(seconds, unit="s")
+    for options in ({}, {"step": pd.Timedelta("5min")}):
+        found = table(csv("t", marks, str), time="t", **options)
+        assert (found.starts.tolist(), found.stops[:-1].tolist()) == (marks.tolist(), marks[1:].tolist())
+
+
 def test_a_loggers_stamps_are_moved_to_the_grid(table):
     index = pd.date_range("2024-01-15", periods=30, freq="10min")
     found = table(csv("t", index + pd.to_timedelta(np.random.default_rng(0).integers(-9, 9, 30), unit="s"), str))
@@ -228,6 +260,8 @@ def test_a_list_of_plants_keeps_its_order(table, years):
         ("t,hub,v\n2024-01-01,A,1\n2024-01-01,B,2\n2024-01-02,A,3\n2024-01-02,B,4\n", 'where = {hub = "B"}'),
         ("t,v\n01/02/2024,1\n02/02/2024,2\n", 'dates = "dmy"'),
         ("timestamp,v\n1704067200,1\n1704070800,2\n", 'dates = "unix"'),
+        ("Month,v\nJan-24,1\nFeb-24,2\n", "a pattern in `dates`"),
+        ("when,v\n13:00 15/01/2024,1\n14:00 15/01/2024,2\n", "a pattern in `dates`"),
         ("date,v\n2024_032,1\n2024_033,2\n", "a pattern in `dates`"),
     ],
 )
