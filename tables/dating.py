@@ -178,7 +178,7 @@ def _lengths(marks: Seconds, step: int | None, place: Callable[[int], str]) -> S
         if off.any() and not (steady and (apart < usual).any()):
             row = int(np.argmax(off))
             fault = f"is {duration(apart[row])} from its neighbour, where rows last {duration(usual[row])}"
-            hint = f"correct it, or give the rows' length, as in step = {duration(min(nominal or 1, np.median(apart) // 1))}"
+            hint = f"correct it, or give the rows' length, as in step = {duration(nominal or np.median(apart) // 1)}"
             raise DataError(f"{place(row + 1)}: this stamp {fault}", hint)
     else:
         usual, close = np.full(len(apart), step), apart < (1 - _JITTER) * step

@@ -35,7 +35,7 @@ class Sheet(Columns):
 
     def under(self, layout: Layout | None, options: Options) -> Sheet:
         """The sheet as one of a layout, with the numbers that mark missing values taken out."""
-        data = markers.without(self.data, _markers(self.titles, layout, options))
+        data = markers.without(self.data, _markers([*self.titles, *([name] for name in self.names)], layout, options))
         zone = titles.zone(self.titles, layout.offset_field if layout else None, self.place)
         return replace(self, data=data, layout=layout, zone=zone)
 

@@ -85,7 +85,8 @@ def _labels(table: Table, times: NDArray[Any]) -> list[str]:
         count = table.frame[name].nunique()
         if count < 2 or count > 3 * most or detection.is_part_of_time(table, name) or captions.is_lead(name):
             continue
-        numbered = count <= most and table.count - times[-1] > 5 and (table.numbers(name) % 1 == 0).all()
+        values = table.numbers(name)
+        numbered = count <= most and table.count - times[-1] > 5 and (values == np.round(values)).all()
         if numbered or not table.is_numeric(name):
             candidates.append(name)
     chosen: list[str] = []

@@ -4,7 +4,6 @@ import io
 import json
 import re
 
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -134,12 +133,9 @@ def test_a_second_table_is_found(follow, between, hours):
 
 
 def workbook(**sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer)
+    with pd.ExcelWriter(buffer := io.BytesIO(), engine="openpyxl") as book:
+        for title, rows in sheets.items():
+            pd.DataFrame(rows).to_excel(book, sheet_name=title, header=False, index=False)
     return buffer.getvalue()
 
 
@@ -199,13 +195,17 @@ def test_a_declared_marker_is_missing(table, title):
     assert found.cells("v") == [10, None, 20] and not any("markers" in note for note in found.notes)
 
 
+def test_a_marker_may_be_declared_in_a_columns_name(table):
+    assert table(FLOWS.replace("v", "v (-999 = missing)")).cells("v (-999 = missing)") == [10, None, 20]
+
+
 def test_an_undeclared_marker_draws_a_warning(follow, table):
     hint, results = follow(FLOWS)
     assert "line 3: -999 in column `v`" in hint and results == [(3, 15), (3, -323)]
     assert table(FLOWS, markers=[]).notes == ()
     assert "markers = -9999" in table("name,v\na,1\nb,-9999\n").notes[0]
     assert table(FLOWS + "2024-01-04,-950\n").notes == ()
-    assert table("Missing values: 10\n" + FLOWS, markers=[]).cells("v")[0] == 10
+    assert table("Missing values: 10\n" + FLOWS).cells("v") == [10, -999, 20]
     assert table(FLOWS.replace("-999", "M").replace("20\n", "M\n"), markers="M").cells("v") == [10, None, None]
 
 
