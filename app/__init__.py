@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from stochc.reports.output import Output
     from stochc.studies.backtesting import Backtest
     from stochc.studies.live_problem import Embedding
+    from stochc.studies.rolling.live import Dispatch, Live
     from stochc.studies.tuning import Tuning
 
 __all__ = [
@@ -39,8 +40,10 @@ __all__ = [
     "Calibration",
     "DataError",
     "Decision",
+    "Dispatch",
     "Embedding",
     "InfeasibleError",
+    "Live",
     "Model",
     "ModelError",
     "Output",
@@ -82,6 +85,7 @@ _HOMES = {
     "reports.output": ["Output"],
     "studies.backtesting": ["Backtest"],
     "studies.live_problem": ["Embedding"],
+    "studies.rolling.live": ["Dispatch", "Live"],
     "studies.tuning": ["Tuning"],
 }
 

@@ -90,6 +90,7 @@ def cut(
     wild = np.asarray(((series.values < keep[0]) | (series.values > keep[1])).any(axis=1))
     if series.starts is None:
         _check_single(series)
+        series.check_order()
         count, rest = divmod(len(series.values), len(hours))
         values = series.values[: count * len(hours)].reshape(count, len(hours), len(series.names))
         kept = ~wild[: count * len(hours)].reshape(count, len(hours)).any(axis=1)

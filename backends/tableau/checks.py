@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.native.calls import inline, noinline
-from stochc.backends.tableau.pivots import can_move, excess
+from stochc.backends.tableau.pivots import excess
 from stochc.backends.tableau.whole import cut_activity, first_slot, prices, residuals, values
 from stochc.backends.tableau.work import (
     ARTIFICIAL_BOUND,
@@ -48,7 +48,7 @@ def update_values(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> float:
 
 
 @noinline
-def update_prices(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> float:
+def update_prices(p: Problem, ref: Reference, t: Tableau, s: Scratch, tolerance: float) -> float:
     """Like `update_values`, for reduced costs. Leaves in `s.found` those that the row multipliers really give."""
     found, error = s.found, 0.0
     for j in range(len(found)):
@@ -58,7 +58,7 @@ def update_prices(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> float:
     prices(p, ref, s, found)
     for k in range(t.tally[ROWS] + t.tally[COLUMNS]):
         j = t.basic[k] if k < t.tally[ROWS] else t.nonbasic[k - t.tally[ROWS]]
-        error = max(error, abs(found[j]) / (0.5 * DUAL_TOLERANCE + 1e-12 * abs(p.reduced[j])))
+        error = max(error, abs(found[j]) / (0.5 * tolerance + 1e-12 * abs(p.reduced[j])))
     if error > 1.0:
         carry_across(t, found, s.ratios)
     for k in range(t.tally[COLUMNS]):
@@ -91,28 +91,30 @@ def add_infeasible(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> int:
     count = 0
     for k in range(len(ref.basic)):
         j = ref.basic[k]
-        if excess(p, j) > 0.0 and t.position[j] == OUTSIDE:
-            s.listed[count], s.sizes[count], count = j, excess(p, j), count + 1
+        beyond = excess(p.x[j], p.lower[j], p.upper[j])
+        if beyond > 0.0 and t.position[j] == OUTSIDE:
+            s.listed[count], s.sizes[count], count = j, beyond, count + 1
     return _add_best(p, ref, t, s, count, _AT_ONCE)
 
 
 @inline
-def _is_profitable(p: Problem, j: int) -> bool:
-    reduced, value = p.reduced[j], p.x[j]
-    return bool(((reduced > DUAL_TOLERANCE) & (value > p.lower[j])) | ((reduced < -DUAL_TOLERANCE) & (value < p.upper[j])))
+def _is_profitable(p: Problem, j: int, tolerance: float) -> bool:
+    reduced = p.reduced[j]
+    room = p.x[j] - p.lower[j] if reduced > 0.0 else p.upper[j] - p.x[j]
+    return bool((room > 0.0) & (abs(reduced) > (tolerance if room < np.inf else DUAL_TOLERANCE)))
 
 
 @inline
-def add_profitable(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> int:
+def add_profitable(p: Problem, ref: Reference, t: Tableau, s: Scratch, tolerance: float) -> int:
     """Bring in nonbasic variables that it would pay to move, and count them."""
     count = 0
     for j in range(first_slot(p)):
-        count += _is_profitable(p, j) & (t.position[j] == OUTSIDE) & (ref.is_basic[j] == 0)
+        count += _is_profitable(p, j, tolerance) & (t.position[j] == OUTSIDE) & (ref.is_basic[j] == 0)
     if count == 0:
         return 0
     count = 0
     for j in range(first_slot(p)):
-        if _is_profitable(p, j) and t.position[j] == OUTSIDE and ref.is_basic[j] == 0:
+        if _is_profitable(p, j, tolerance) and t.position[j] == OUTSIDE and ref.is_basic[j] == 0:
             s.listed[count], s.sizes[count], count = j, abs(p.reduced[j]), count + 1
     return _add_best(p, ref, t, s, count, _AT_ONCE)
 
@@ -120,7 +122,7 @@ def add_profitable(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> int:
 @noinline
 def add_helpful(p: Problem, ref: Reference, t: Tableau, s: Scratch, row: int) -> int:
     """Bring in the cheapest variables that could move a row's variable towards its bounds, and count all that could."""
-    update_prices(p, ref, t, s)
+    update_prices(p, ref, t, s, DUAL_TOLERANCE)
     stuck, slopes, own, count = t.basic[row], s.given, t.table[row], 0
     sign = 1.0 if p.x[stuck] < p.lower[stuck] else -1.0
     clear(slopes)
@@ -131,7 +133,7 @@ def add_helpful(p: Problem, ref: Reference, t: Tableau, s: Scratch, row: int) ->
     for j in range(first_slot(p)):
         if abs(slopes[j]) > PIVOT_TOLERANCE and t.position[j] == OUTSIDE and p.side[j] != BASIC:
             s.listed[count], s.sizes[count] = j, -p.reduced[j] / slopes[j]
-            count += can_move(p, j, slopes[j])
+            count += p.x[j] < p.upper[j] if slopes[j] > 0.0 else p.x[j] > p.lower[j]
     return _add_best(p, ref, t, s, count, _AT_ONCE // 4)
 
 
@@ -161,4 +163,6 @@ def certify(p: Problem, t: Tableau, s: Scratch) -> float:
         low = p.lower[first + slot]
         if low > -np.inf:
             violations += not cut_activity(p, slot, s.permuted) >= low - 10 * PRIMAL_TOLERANCE - 1e-11 * abs(low)
+    s.stats[12] += violations > 0
+    s.stats[13] += not abs(primal - dual) <= 1e-8 + 1e-10 * size
     return dual if violations == 0 and abs(primal - dual) <= 1e-8 + 1e-10 * size else np.nan

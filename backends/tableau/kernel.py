@@ -28,12 +28,13 @@ from stochc.backends.tableau.checks import (
     update_prices,
     update_values,
 )
-from stochc.backends.tableau.pivots import leaving, move, pivot, seat
+from stochc.backends.tableau.pivots import FEASIBLE, UNFINISHED, iterate, seat
 from stochc.backends.tableau.pool import add_broken_cuts, release_cuts, start_scans
 from stochc.backends.tableau.whole import first_slot
 from stochc.backends.tableau.work import (
     BASIC,
-    COLUMNS,
+    CORRECTIONS,
+    DUAL_TOLERANCE,
     FULL,
     NODE,
     OUTSIDE,
@@ -49,7 +50,6 @@ from stochc.backends.tableau.work import (
 from stochc.backends.tableau.working_set import remove_idle, restart
 from stochc.base.arrays import Array
 
-_FEASIBLE, _GAVE_UP = -1, -2
 _MAX_ROUNDS = 400  # of checks on the whole problem
 _MAX_CORRECTIONS = 8
 _SPOILT_BEYOND = 1e5  # tolerances
@@ -66,46 +66,47 @@ class Layout(NamedTuple):
 
 
 @noinline
-def _optimise(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int, order: Array) -> int:
-    """Pivot until the working set breaks no bound or cut. `_FEASIBLE`, `_GAVE_UP`, or a row that cannot be mended."""
-    for column in range(t.tally[COLUMNS]):
-        move(p, t, column, seat(p, t.nonbasic[column]))
-    since = 0
-    for _ in range(2_000 + 20 * t.tally[ROWS]):
-        row = leaving(p, t)
-        if row >= 0 and since < s.knobs[2]:
-            if not pivot(p, t, s, row):
-                return row
-            since += 1
-            continue
-        added, since = add_broken_cuts(p, t, s, cuts, count, order), 0
-        if added < 0 or (added == 0 and row < 0):
-            return _FEASIBLE if added == 0 else _GAVE_UP
-    return _GAVE_UP
+def _optimise(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int, order: Array, tolerance: float) -> int:
+    """Pivot until the working set breaks no bound or cut. The outcome is as for `iterate`."""
+    last = t.tally[PIVOTS] + 2_000 + 20 * t.tally[ROWS]
+    for _ in range(2_000):
+        outcome = iterate(p, t, s, int(s.knobs[2]), tolerance)
+        if outcome >= 0:
+            return outcome
+        added = add_broken_cuts(p, t, s, cuts, count, order)
+        if added == 0 and outcome == FEASIBLE:
+            return FEASIBLE
+        if added < 0 or t.tally[PIVOTS] > last:
+            break
+    return UNFINISHED
 
 
 @noinline
 def _solve(p: Problem, ref: Reference, t: Tableau, s: Scratch, cuts: Array, count: int, order: Array) -> float:
-    """The certified optimum, or NaN."""
+    """The certified optimum; infinity if the problem seems infeasible; or else NaN."""
     update_values(p, ref, t, s)
-    corrections = 0
+    corrections, tolerance = 0, DUAL_TOLERANCE
     for _ in range(_MAX_ROUNDS):
         s.stats[9] += 1
-        row = _optimise(p, t, s, cuts, count, order)
-        if row == _GAVE_UP or t.tally[FULL] or corrections > _MAX_CORRECTIONS:
+        row = _optimise(p, t, s, cuts, count, order, tolerance)
+        if row == UNFINISHED or t.tally[FULL] or corrections > _MAX_CORRECTIONS:
             break
         error = update_values(p, ref, t, s)
         if error <= 1.0 and row >= 0:
             s.stats[11] += 1
             if add_helpful(p, ref, t, s, row) == 0:
-                break
+                return np.inf
         elif error <= 1.0 and add_infeasible(p, ref, t, s) == 0:
-            error = update_prices(p, ref, t, s)
-            if error <= 1.0 and add_profitable(p, ref, t, s) == 0:
-                return certify(p, t, s)
+            error = update_prices(p, ref, t, s, tolerance)
+            if error <= 1.0 and add_profitable(p, ref, t, s, tolerance) == 0:
+                value = certify(p, t, s)
+                if not np.isnan(value) or tolerance < DUAL_TOLERANCE:
+                    return value
+                tolerance *= 1e-3  # over a wide range, a reduced cost within the tolerance can still open a gap
         corrections = corrections + 1 if error > 1.0 else 0
         s.stats[10] += error > 1.0
-        t.tally[SPOILT] |= error > s.knobs[5]
+        t.tally[CORRECTIONS] += error > 1.0
+    s.stats[14] += 1
     return np.nan
 
 
@@ -150,21 +151,21 @@ def solve_batch(
         if t.tally[PIVOTS] - t.tally[TIDIED] > s.knobs[3] // 4:
             remove_idle(p, ref, t, int(s.knobs[3]))
         for _ in range(2):
-            afresh = t.tally[SPOILT] != 0
+            afresh = t.tally[SPOILT] != 0 or t.tally[CORRECTIONS] > t.tally[ROWS] // s.knobs[5]
             if afresh:
                 restart(p, ref, t, s)
             for j in layout.rebounded:
                 if p.side[j] != BASIC:
-                    p.x[j] = seat(p, j)
+                    p.x[j] = seat(p, j, DUAL_TOLERANCE)
             if afresh or layout.new_costs:
-                update_prices(p, ref, t, s)
+                update_prices(p, ref, t, s, DUAL_TOLERANCE)
             value = np.nan if t.tally[FULL] else _solve(p, ref, t, s, cuts[node], counts[node], layout.cut_order)
             if t.tally[FULL]:
                 return b
             if afresh or not np.isnan(value):
                 break
             t.tally[SPOILT] = 1
-        out[STATUS], out[VALUE] = FAILED if np.isnan(value) else OPTIMAL, value + layout.numbers[len(layout.numbers) - 1]
+        out[STATUS], out[VALUE] = OPTIMAL if value < np.inf else FAILED, value + layout.numbers[len(layout.numbers) - 1]
         out[FUTURE] = p.x[p.theta]
         _write(p, t, s, incoming, out[FIRST_SLOPE:])
     return len(nodes)

@@ -1,4 +1,4 @@
-"""One step of the bounded dual simplex on the tableau, with steepest-edge pricing and bound flipping."""
+"""The bounded dual simplex on the tableau, with steepest-edge pricing and bound flipping."""
 
 from __future__ import annotations
 
@@ -13,30 +13,53 @@ from stochc.backends.tableau.work import (
     BASIC,
     COLUMNS,
     DUAL_TOLERANCE,
+    FALLS,
+    HIGH,
+    LOW,
     PIVOT_TOLERANCE,
     PIVOTS,
+    PRICE,
     PRIMAL_TOLERANCE,
+    RISES,
     ROUNDING,
     ROWS,
+    SPAN,
+    VALUE,
     Problem,
     Scratch,
     Tableau,
 )
+from stochc.base.arrays import Array
+
+FEASIBLE, UNFINISHED = -1, -2
+_TIE = 1e-12  # reduced costs may overshoot zero by this much, for the sake of a larger pivot
 
 
 @inline
-def excess(p: Problem, j: int) -> float:
-    """How far a variable lies outside its bounds; 0 if that is within the tolerance."""
-    value = p.x[j]
-    beyond = max(p.lower[j] - value, value - p.upper[j])
+def excess(value: float, low: float, high: float) -> float:
+    """How far a value lies outside its bounds; 0 if that is within the tolerance."""
+    beyond = max(low - value, value - high)
     return beyond if beyond > PRIMAL_TOLERANCE + 1e-12 * abs(value) else 0.0
 
 
 @inline
-def seat(p: Problem, j: int) -> float:
+def place_of_least(numbers: Array, count: int) -> int:
+    """For numbers that are not negative. They are ordered like their bits, and a least integer vectorises."""
+    bits = numbers.view(np.int64)
+    least = bits[0]
+    for c in range(count):
+        least = min(least, bits[c])
+    place = count
+    for c in range(count):
+        place = min(place, c if bits[c] == least else count)
+    return place
+
+
+@inline
+def seat(p: Problem, j: int, tolerance: float) -> float:
     """Give a nonbasic variable the side that its reduced cost points to, and return its value there."""
     low, high, reduced = p.lower[j], p.upper[j], p.reduced[j]
-    if abs(reduced) > DUAL_TOLERANCE:
+    if abs(reduced) > (tolerance if high - low < np.inf else DUAL_TOLERANCE):
         up = reduced < 0.0
     elif low == -np.inf and high == np.inf:
         p.side[j] = AT_ZERO
@@ -50,133 +73,167 @@ def seat(p: Problem, j: int) -> float:
 
 
 @inline
-def move(p: Problem, t: Tableau, column: int, value: float) -> None:
-    """Set a nonbasic variable, and let the basic ones follow."""
-    j = t.nonbasic[column]
-    change, p.x[j] = value - p.x[j], value
+def _move(p: Problem, t: Tableau, column: int, value: float) -> None:
+    """Set a nonbasic variable to a value on the side that it has been given, and let the basic ones follow."""
+    j, values = t.nonbasic[column], t.rows[VALUE]
+    change, p.x[j], span = value - p.x[j], value, p.upper[j] - p.lower[j]
+    t.columns[SPAN, column] = span
+    t.columns[RISES, column] = (span > 0.0) & (p.side[j] != AT_UPPER)
+    t.columns[FALLS, column] = (span > 0.0) & (p.side[j] != AT_LOWER)
     if change != 0.0:
         t.last_used[j] = t.tally[PIVOTS]
         for i in range(t.tally[ROWS]):
-            p.x[t.basic[i]] += change * t.table[i, column]
+            values[i] += change * t.table[i, column]
 
 
 @inline
-def leaving(p: Problem, t: Tableau) -> int:
+def _leaving(t: Tableau, s: Scratch) -> int:
     """The row whose variable is furthest outside its bounds, for the row's norm; -1 if none is."""
-    chosen, best = -1, 0.0
+    values, lows, highs, nearness = t.rows[VALUE], t.rows[LOW], t.rows[HIGH], s.ratios
+    nearness[0] = np.inf
     for i in range(t.tally[ROWS]):
-        beyond = excess(p, t.basic[i])
-        if beyond * beyond > best * t.weight[i]:
-            chosen, best = i, beyond * beyond / t.weight[i]
-    return chosen
+        beyond = excess(values[i], lows[i], highs[i])
+        nearness[i] = t.weight[i] / (beyond * beyond)
+    row = place_of_least(nearness, t.tally[ROWS])
+    return row if nearness[row] < np.inf else -1
 
 
 @inline
-def can_move(p: Problem, j: int, direction: float) -> bool:
-    """Whether a nonbasic variable can move the way that the sign of `direction` says."""
-    side = p.side[j]
-    return bool((p.lower[j] < p.upper[j]) & ((side == AT_ZERO) | ((direction > 0.0) == (side == AT_LOWER))))
-
-
-@inline
-def _candidates(p: Problem, t: Tableau, s: Scratch, row: int, sign: float) -> int:
+def _candidates(t: Tableau, s: Scratch, row: int, sign: float) -> int:
     """List the columns that can move a row's variable the way of `sign`, with their entries' sizes and their ratios."""
-    entries, listed, count = t.table[row], s.listed, np.uint64(0)
+    entries, rises, falls, gains, listed = t.table[row], t.columns[RISES], t.columns[FALLS], s.line, s.listed
+    for column in range(t.tally[COLUMNS]):
+        gains[column] = max(sign * entries[column] * rises[column], -sign * entries[column] * falls[column])
+    count = np.uint64(0)
     for column in range(t.tally[COLUMNS]):
         listed[count] = column
-        count += np.uint64(abs(entries[column]) > PIVOT_TOLERANCE)
-    kept = np.uint64(0)
+        count += np.uint64(gains[column] > PIVOT_TOLERANCE)
     for c in range(count):
-        column = listed[c]
-        j, entry = t.nonbasic[column], sign * entries[column]
-        listed[kept], s.sizes[kept], s.ratios[kept] = column, entry, p.reduced[j]
-        kept += np.uint64(can_move(p, j, entry))
-    for c in range(kept):
-        s.ratios[c], s.sizes[c] = max(s.ratios[c] / s.sizes[c], 0.0), abs(s.sizes[c])
-    return int(np.int64(kept))
+        entry = sign * entries[listed[c]]
+        s.ratios[c], s.sizes[c] = abs(max(t.columns[PRICE, listed[c]] / entry, 0.0)), abs(entry)
+    s.stats[15] += count
+    return int(np.int64(count))
 
 
 @inline
 def _entering(p: Problem, t: Tableau, s: Scratch, count: int, needed: float) -> int:
     """The ratio test, or -1. Variables whose whole range is not enough go to their other bound instead.
 
-    Among those that tie within the tolerance, the largest entry is taken (Harris, 1973).
+    Among those that tie within a tolerance, the largest entry is taken (Harris, 1973).
     """
-    listed, ratios, sizes, reaches = s.listed, s.ratios, s.sizes, s.line
-    for c in range(count):
-        reaches[c] = ratios[c] + 0.5 * DUAL_TOLERANCE / sizes[c]
-    bits = reaches.view(np.int64)  # positive doubles are ordered like their bits, and a least integer vectorises
+    listed, ratios, sizes, others = s.listed, s.ratios, s.sizes, s.line
     while count > 0:
-        least = bits[0]
+        nearest = place_of_least(ratios, count)
+        reach = ratios[nearest] + s.knobs[6] / sizes[nearest]
         for c in range(count):
-            least = min(least, bits[c])
-        bits[count] = least
-        reach, best, largest = reaches[count], 0, 0.0
-        for c in range(count):
-            if ratios[c] <= reach and sizes[c] > largest:
-                best, largest = c, sizes[c]
+            others[c] = 1.0 / sizes[c] if ratios[c] <= reach else np.inf
+        best = place_of_least(others, count)
         column = listed[best]
-        j = t.nonbasic[column]
-        needed -= largest * (p.upper[j] - p.lower[j])
+        needed -= sizes[best] * t.columns[SPAN, column]
         if needed <= PRIMAL_TOLERANCE:
             return int(column)
+        j = t.nonbasic[column]
         p.side[j] = AT_UPPER if p.side[j] == AT_LOWER else AT_LOWER
-        move(p, t, column, p.upper[j] if p.side[j] == AT_UPPER else p.lower[j])
+        _move(p, t, column, p.upper[j] if p.side[j] == AT_UPPER else p.lower[j])
         s.stats[0] += 1
         count -= 1
-        listed[best], ratios[best], sizes[best], reaches[best] = listed[count], ratios[count], sizes[count], reaches[count]
+        listed[best], ratios[best], sizes[best] = listed[count], ratios[count], sizes[count]
     return -1
 
 
 @noinline
-def _exchange(p: Problem, t: Tableau, s: Scratch, row: int, column: int, change: float, price: float) -> None:
-    """Swap a row's variable with a column's, while the first moves by `change`. The second has this reduced cost."""
-    width, table, line = t.tally[COLUMNS], t.table, s.line
-    own, norm = table[row], 1.0
-    inverse, own[column] = 1.0 / own[column], -1.0
+def _eliminate(t: Tableau, s: Scratch, row: int, column: int, step: float, price: float) -> None:
+    """Gauss-Jordan on one entry, as its column's variable moves by `step`. That variable has this reduced cost."""
+    width, table, line, prices, values = t.tally[COLUMNS], t.table, s.line, t.columns[PRICE], t.rows[VALUE]
+    own, norm, nonzero = table[row], 1.0, 0
+    inverse, own[column], prices[column] = 1.0 / own[column], -1.0, 0.0
     for k in range(width):
         entry = -own[k] * inverse if abs(own[k]) > ROUNDING else 0.0
         own[k], line[k] = entry, entry
+        prices[k] += price * entry
         norm += entry * entry
-    old, new = t.basic[row], t.nonbasic[column]
-    p.x[old] += change
-    p.x[new] += change * inverse
-    t.basic[row], t.nonbasic[column], t.position[new], t.position[old], t.weight[row] = new, old, row, column, norm
-    p.reduced[new], p.reduced[old] = 0.0, 0.0
-    if price != 0.0:
-        for k in range(width):
-            p.reduced[t.nonbasic[k]] += price * line[k]
+        nonzero += entry != 0.0
+    t.weight[row] = norm
     listed, factors, count = s.listed, s.sizes, np.uint64(0)
     for i in range(t.tally[ROWS]):
         listed[count], factors[count] = i, table[i, column]
         count += np.uint64((abs(table[i, column]) > ROUNDING) & (i != row))
     s.stats[1] += count
     s.stats[2] += count * width
+    s.stats[16] += count * nonzero
+    cancelled = s.knobs[7]
+    if nonzero * s.knobs[8] < width:
+        places, found = s.places, np.uint64(0)
+        for k in range(width):
+            places[found], line[found] = k, own[k]
+            found += np.uint64(own[k] != 0.0)
+        for c in range(count):
+            i, factor = listed[c], factors[c]
+            other, norm = table[i], t.weight[i] - factor * factor
+            other[column] = 0.0
+            values[i] += factor * step
+            for e in range(found):
+                before = other[places[e]]
+                entry = other[places[e]] = _sum(before, factor * line[e], cancelled)
+                norm += entry * entry - before * before
+            t.weight[i] = max(norm, 1.0)
+        return
     for c in range(count):
         i, factor = listed[c], factors[c]
         other, norm = table[i], 1.0
         other[column] = 0.0
-        p.x[t.basic[i]] += factor * change * inverse
+        values[i] += factor * step
         for k in range(width):
-            entry = other[k] + factor * line[k]
-            other[k] = entry
+            entry = other[k] = _sum(other[k], factor * line[k], cancelled)
             norm += entry * entry
         t.weight[i] = norm
 
 
-@noinline
-def pivot(p: Problem, t: Tableau, s: Scratch, row: int) -> bool:
+@inline
+def _sum(a: float, b: float, cancelled: float) -> float:
+    """Exactly 0 where the terms cancel but for rounding, which would otherwise fill the tableau in."""
+    total = a + b
+    return total if abs(total) > cancelled * abs(a) else 0.0
+
+
+@inline
+def _pivot(p: Problem, t: Tableau, s: Scratch, row: int) -> bool:
     """Take a row's variable out of the basis, to the bound that it breaks. False if no column can replace it."""
-    old = t.basic[row]
-    rises = p.x[old] < p.lower[old]
-    target, sign = (p.lower[old], 1.0) if rises else (p.upper[old], -1.0)
-    column = _entering(p, t, s, _candidates(p, t, s, row, sign), abs(target - p.x[old]))
+    values = t.rows[VALUE]
+    rises = values[row] < t.rows[LOW, row]
+    target, sign = (t.rows[LOW, row], 1.0) if rises else (t.rows[HIGH, row], -1.0)
+    column = _entering(p, t, s, _candidates(t, s, row, sign), abs(target - values[row]))
     if column < 0:
         return False
-    new = t.nonbasic[column]
-    price = p.reduced[new] if p.reduced[new] * sign * t.table[row, column] > 0.0 else 0.0
-    _exchange(p, t, s, row, column, target - p.x[old], price)
-    p.x[old], p.side[old], p.side[new] = target, AT_LOWER if rises else AT_UPPER, BASIC
+    old, new, entry, price = t.basic[row], t.nonbasic[column], t.table[row, column], t.columns[PRICE, column]
+    step = (target - values[row]) / entry
+    _eliminate(t, s, row, column, step, price if price * sign * entry > 0.0 else 0.0)
+    values[row], t.rows[LOW, row], t.rows[HIGH, row] = p.x[new] + step, p.lower[new], p.upper[new]
+    t.basic[row], t.position[new], p.side[new], p.reduced[new] = new, row, BASIC, 0.0
+    t.nonbasic[column], t.position[old], p.side[old], p.x[old] = old, column, AT_LOWER if rises else AT_UPPER, target
+    _move(p, t, column, target)
     t.tally[PIVOTS] += 1
     t.last_used[old] = t.last_used[new] = t.tally[PIVOTS]
     return True
+
+
+@noinline
+def iterate(p: Problem, t: Tableau, s: Scratch, most: int, tolerance: float) -> int:
+    """Make at most this many pivots. `FEASIBLE`, `UNFINISHED`, or a row that no column can bring within its bounds."""
+    for i in range(t.tally[ROWS]):
+        j = t.basic[i]
+        t.rows[VALUE, i], t.rows[LOW, i], t.rows[HIGH, i] = p.x[j], p.lower[j], p.upper[j]
+    for column in range(t.tally[COLUMNS]):
+        t.columns[PRICE, column] = p.reduced[t.nonbasic[column]]
+        _move(p, t, column, seat(p, t.nonbasic[column], tolerance))
+    outcome = UNFINISHED
+    for _ in range(most):
+        row = _leaving(t, s)
+        if row < 0 or not _pivot(p, t, s, row):
+            outcome = row
+            break
+    for i in range(t.tally[ROWS]):
+        p.x[t.basic[i]] = t.rows[VALUE, i]
+    for column in range(t.tally[COLUMNS]):
+        p.reduced[t.nonbasic[column]] = t.columns[PRICE, column]
+    return outcome

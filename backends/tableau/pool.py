@@ -91,19 +91,29 @@ def add_broken_cuts(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int,
     _scan(p, s, cuts, count, order)
     heights, theta, added = s.heights, abs(p.x[p.theta]), 0
     bits, ceiling = heights.view(np.int64), np.int64(0x7FF0000000000000)
-    for _ in range(int(s.knobs[0])):
+    while added < s.knobs[0]:
         top = np.int64(0)
         for c in range(count):
             top = max(top, bits[c] if bits[c] < ceiling else 0)
         worst = -1
         for c in range(count):
             worst = max(worst, c if bits[c] == top else -1)
-        if worst < 0 or heights[worst] <= 4 * PRIMAL_TOLERANCE + 1e-11 * abs(cuts[INTERCEPT, worst]) + (1e-11 + s.knobs[4]) * theta:
+        if worst < 0 or heights[worst] <= 4 * PRIMAL_TOLERANCE + 1e-11 * (theta + abs(cuts[INTERCEPT, worst])):
             break
-        if not _bring_in(p, t, s, cuts, order, worst):
-            return -1
-        added, ceiling = added + 1, top
+        ceiling = top
+        if not _is_held(p, t, worst):
+            if not _bring_in(p, t, s, cuts, order, worst):
+                return -1
+            added += 1
     return added
+
+
+@inline
+def _is_held(p: Problem, t: Tableau, cut: int) -> bool:
+    first, held = first_slot(p), False
+    for slot in range(len(p.slots)):
+        held |= (p.slot_cut[slot] == cut) & (t.position[first + slot] != OUTSIDE) & (p.lower[first + slot] > -np.inf)
+    return held
 
 
 @noinline

@@ -18,7 +18,7 @@ from stochc.compiler.program import Part, Stage
 
 MAX_ENTRIES = 2_000_000  # of a tableau; beyond them HiGHS takes the stage
 _SPARE_SLOTS = 40
-KNOBS = np.array([2, 12, 1e9, 10000, 0, 1e5, 0, 0, 0, 0], float)
+KNOBS = np.array([2, 20, 300, 5000, 0, 6, 1e-12, 1e-9, 8, 0], float)
 STATS = np.zeros(20, np.int64)
 
 
@@ -93,7 +93,7 @@ class TableauSolver(StageSolver):
         if cuts.revision != self._revision:
             self._revision, self._tableau.tally[work.NODE] = cuts.revision, -1
         scratch = work.Scratch(
-            *np.empty((7, variables + 1)), np.empty(variables + 1, np.uint32), np.empty(cuts.table.shape[2] + 1),
+            *np.empty((7, variables)), *np.empty((2, variables), np.uint32), np.empty(cuts.table.shape[2] + 1),
             np.empty(len(self._problem.cut_columns)), KNOBS, STATS,
         )  # fmt: skip
         while True:
@@ -121,7 +121,7 @@ def _room(rows: int, columns: int) -> tuple[Array, Array, Array, Array]:
     columns = (-(-columns // 8) | 1) * 8
     flat = np.zeros(rows * columns + 8)
     table = flat[-flat.ctypes.data % 64 // 8 :][: rows * columns].reshape(rows, columns)
-    return table, np.zeros(rows, np.uint32), np.zeros(columns, np.uint32), np.zeros(rows)
+    return table, np.zeros(rows, np.uint32), np.zeros(columns, np.uint32), np.zeros(rows), np.zeros((3, rows)), np.zeros((4, columns))
 
 
 def _lay_out(stage: Stage, floor: float, given: Given) -> tuple[kernel.Layout, work.Problem]:

@@ -15,7 +15,11 @@ ROUNDING = 1e-11  # an entry of the tableau below this is taken for zero
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
 OUTSIDE = -1  # the position of a variable that is not in the working set
 # The entries of `Tableau.tally`. `SPOILT` says that rounding has built up, and `FULL` that there is no room to grow.
-ROWS, COLUMNS, PIVOTS, TIDIED, SPOILT, FULL, NODE, TALLIES = range(8)
+ROWS, COLUMNS, PIVOTS, TIDIED, CORRECTIONS, SPOILT, FULL, NODE, TALLIES = range(9)
+
+
+VALUE, LOW, HIGH = range(3)
+PRICE, SPAN, RISES, FALLS = range(4)  # the last two are 1 if a variable can move that way, and otherwise 0
 
 
 class Problem(NamedTuple):
@@ -64,6 +68,8 @@ class Tableau(NamedTuple):
     basic: Places1
     nonbasic: Places1
     weight: Floats1  # each row's squared norm, plus one
+    rows: Floats2  # while pivoting: each row's `VALUE`, `LOW` and `HIGH`
+    columns: Floats2  # and each column's `PRICE`, `SPAN`, `RISES` and `FALLS`
     position: Shorts1  # by variable: its row or column
     last_used: Ints1  # by variable: the pivots that had been made when it last moved
     tally: Ints1
@@ -80,6 +86,7 @@ class Scratch(NamedTuple):
     ratios: Floats1
     sizes: Floats1
     listed: Places1
+    places: Places1
     heights: Floats1
     scanned_at: Floats1
     knobs: Floats1

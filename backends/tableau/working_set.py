@@ -11,6 +11,7 @@ from stochc.backends.tableau.work import (
     AT_LOWER,
     BASIC,
     COLUMNS,
+    CORRECTIONS,
     FULL,
     OUTSIDE,
     PIVOTS,
@@ -150,7 +151,7 @@ def remove_idle(p: Problem, ref: Reference, t: Tableau, patience: int) -> None:
 def restart(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> None:
     """Go back to the reference basis, without cuts, and compute the tableau of the same working set afresh."""
     rows, first, count = s.listed, first_slot(p), 0
-    t.tally[ROWS], t.tally[COLUMNS], t.tally[SPOILT] = 0, 0, 0
+    t.tally[ROWS], t.tally[COLUMNS], t.tally[SPOILT], t.tally[CORRECTIONS] = 0, 0, 0, 0
     for j in range(len(p.x)):
         p.x[j], p.reduced[j] = p.x[j] if abs(p.x[j]) < 1e300 else 0.0, 0.0
         if ref.is_basic[j]:
@@ -160,10 +161,8 @@ def restart(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> None:
             t.position[j] = OUTSIDE
         elif t.position[j] != OUTSIDE:
             p.side[j] = AT_LOWER if p.side[j] == BASIC else p.side[j]
-            t.position[j] = OUTSIDE
-            if has_room(t, 0, 1):
-                t.nonbasic[t.tally[COLUMNS]], t.position[j] = j, t.tally[COLUMNS]
-                t.tally[COLUMNS] += 1
+            t.nonbasic[t.tally[COLUMNS]], t.position[j] = j, t.tally[COLUMNS]
+            t.tally[COLUMNS] += 1
     for k in range(count):
         add_row(p, ref, t, s, rows[k])
     s.stats[5] += 1

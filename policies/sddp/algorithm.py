@@ -130,7 +130,8 @@ class Algorithm:
         detail = max([needed, *(rule.detail for rule in self.cut_rules)])
         for t, visited, nodes in reversed(trial):
             for fan, states in graph.layers[t].fans(visited, nodes):
-                parents, outcomes, rows = fan.pairs(len(states))
+                small = graph.solver.backend.cheap_start
+                parents, outcomes, rows = fan.pairs(len(states)) if small else fan.near_pairs(states)
                 problems = Problems(graph.layers[t].next or 0, states.take(parents, axis=0), fan, outcomes)
                 solved = Subproblems(t, states, rows, problems, graph.solver.solve(problems, detail, relax=True))
                 graph.penalties.observe(problems.t, solved.batch)

@@ -41,6 +41,28 @@ class Fan:
         """
         return _pairs(self.nodes.tobytes(), states)
 
+    def near_pairs(self, states: Array) -> tuple[Array, Array, Array]:
+        """Like `pairs`, in an order that keeps each problem near the one before it. That is worth finding for large stages.
+
+        Either the states or the outcomes change at every step: whichever differ less from their neighbours.
+        """
+        count, outcomes = len(states), len(self.nodes)
+        tour = _tour(states, np.zeros(count, int))
+        if count == 1 or _step(states[tour]) > _step(self.data):
+            parents, own, _ = self.pairs(count)
+            parents = tour[parents]
+        else:
+            own = np.arange(outcomes).repeat(count)
+            parents = np.resize(np.append(tour, tour[::-1]), len(own))
+        rows = np.empty((count, outcomes), np.int64)
+        rows[parents, own] = np.arange(len(own))
+        return parents, own, rows
+
+
+def _step(points: Array) -> float:
+    """The mean distance from one point to the next."""
+    return float(np.abs(np.diff(np.nan_to_num(points, posinf=0, neginf=0), axis=0)).sum() / max(len(points) - 1, 1))
+
 
 @lru_cache(maxsize=4)  # one stage after another asks for the same
 def _pairs(of_nodes: bytes, states: int) -> tuple[Array, Array, Array]:
