@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from stochc.stdlib.processes.estimation.recursion import growth
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from stochc.base.arrays import Array
 from stochc.base.errors import DataError
 
 MOST_LAGS = 6
+UNIT_ROOT = 1 - 1e-9
 _SPARE = 8  # observations beyond the coefficients that a regression must have
 
 
-def check_varies(values: Array, names: Sequence[str]) -> None:
+def check_history(values: Array, names: Sequence[str], may_be_constant: bool = False) -> None:
     for column, name in zip(values.T, names):
         seen = column[~np.isnan(column)]
         if len(seen) < _SPARE:
             message = f"too little history: `{name}` has {len(seen)} usable values"
             raise DataError(message, f"give at least {_SPARE}, and better some hundreds, or give the parameters")
-        if np.ptp(seen) <= 1e-12 * np.abs(seen).max():
+        if np.ptp(seen) <= 1e-12 * np.abs(seen).max() and not may_be_constant:
             message = f"`{name}` is constant at {seen[0]:g}, so it has no uncertainty to fit"
             raise DataError(message, "leave it out of the history, and make it a `param`")
 
@@ -87,29 +89,58 @@ def choose_order(x: Array, group: Array, groups: int) -> int:
     return int(scores.argmin())
 
 
-def autoregress(x: Array, group: Array, groups: int, order: int, multiplicative: bool = False) -> tuple[Array, Array]:
-    """`ar[group, lag, series, other]` and the shocks' `covariance[group]`, as `Recursion` takes them."""
-    series = x.shape[1]
+def choose_own_orders(x: Array, group: Array, groups: int) -> Array:
+    """Each series' order on its own past, lowered if need be until its fit is stable."""
+    orders = np.zeros(x.shape[1], int)
+    for series in np.flatnonzero(np.nanstd(x, axis=0) > 0):
+        own = x[:, [series]]
+        order = choose_order(own, group, groups)
+        while order and growth(autoregress(own, group, groups, order)[0]) >= UNIT_ROOT:
+            order -= 1
+        orders[series] = order
+    return orders
+
+
+def autoregress(
+    x: Array, group: Array, groups: int, orders: int | Array, multiplicative: bool = False
+) -> tuple[Array, Array]:
+    """`ar[group, lag, series, other]` and the shocks' `covariance[group]`, as `Recursion` takes them.
+
+    Given an order for each series, each is regressed on its own past alone.
+    """
+    series, order = x.shape[1], int(np.max(orders))
+    coupled = 1 if isinstance(orders, np.ndarray) else series  # how many series explain each one
     rows, lags = _design(x, order)
     least = int(np.bincount(group[rows], minlength=groups).min())
-    if least < _needed(order, series):
+    if least < _needed(order, coupled):
         where = " in each season" if groups > 1 else ""
-        message = f"too little history: order {order} in {series} series needs {_needed(order, series)} steps{where}"
+        message = f"too little history: order {order} in {series} series needs {_needed(order, coupled)} steps{where}"
         hint = "give a longer history, fewer series or a lower `order`" + ", or turn `periodic` off" * (groups > 1)
+        hint += "; `diagonal = true` fits each series on its own past" * (coupled > 1)
         raise DataError(f"{message} with all their lags, and there are {least}", hint)
     ar, covariance = np.empty((groups, order, series, series)), np.empty((groups, series, series))
     spread = np.ones(series) if multiplicative else np.nanstd(x, axis=0)
+    spread[spread == 0], regress = 1.0, _shares if multiplicative else _least_squares
     for each in range(groups):
         own = group[rows] == each
         target, used = x[rows[own]] / spread, lags[own] / np.tile(spread, order)
-        weights = (_shares if multiplicative else _least_squares)(target, used)
+        weights = _on_own_past(regress, target, used, orders) if isinstance(orders, np.ndarray) else regress(target, used)
         errors = target - used @ weights
-        moments = errors.T @ errors / (len(errors) - order * series)
+        moments = errors.T @ errors / (len(errors) - order * coupled)
         if multiplicative:  # so that the shocks explain the errors' own spread, whatever the level
             moments /= np.maximum((1 + used @ weights).T @ (1 + used @ weights) / len(errors), 1e-12)
         ar[each] = weights.T.reshape(series, order, series).transpose(1, 0, 2) * spread[:, None] / spread
         covariance[each] = moments * spread[:, None] * spread
     return ar, covariance
+
+
+def _on_own_past(regress: Callable[[Array, Array], Array], target: Array, lags: Array, orders: Array) -> Array:
+    weights = np.zeros((lags.shape[1], len(orders)))
+    for series, order in enumerate(orders):
+        own = series + len(orders) * np.arange(order)
+        if lags[:, own].any():
+            weights[own, series] = regress(target[:, [series]], lags[:, own])[:, 0]
+    return weights
 
 
 def _shares(target: Array, lags: Array) -> Array:

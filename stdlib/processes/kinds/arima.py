@@ -151,7 +151,7 @@ class ARIMA(Linear):
         past = self.past
         assert past is not None
         values = past.training(self.train)
-        var_fit.check_varies(values, past.names)
+        var_fit.check_history(values, past.names)
         tables = [marginals.fit(*each) for each in zip(self.transforms, values.T, past.names)]
         z = np.array([marginals.to_normal(*each) for each in zip(self.transforms, tables, values.T)]).T
         seasons = self.season if self.profile else 1

@@ -24,7 +24,7 @@ _SAFE = 5.0  # standard deviations between the mean and zero at which additive n
 
 def declare(settings: Settings) -> Process:
     fitted = "history" in settings
-    own = (*linear.HISTORY_KEYS, "order", "trend", "periodic") if fitted else _GIVEN
+    own = (*linear.HISTORY_KEYS, "order", "trend", "periodic", "diagonal") if fitted else _GIVEN
     settings.allow((*linear.KEYS, "noise", *own))
     noise = settings.text("noise", "" if fitted else "additive", _NOISES)
     if noise == "box" and settings.timeline.cyclic:
@@ -40,7 +40,8 @@ def declare(settings: Settings) -> Process:
         raise settings.error("history", "this VAR does not repeat with the cyclic horizon", hint)
     order = settings.integer("order", least=0) if "order" in settings else None
     fields = linear.common(settings, members, inner, past)
-    return VAR(**fields, order=order, trend=trend, periodic=periodic, noise=noise).checked(settings)
+    diagonal = settings.flag("diagonal")
+    return VAR(**fields, order=order, trend=trend, periodic=periodic, diagonal=diagonal, noise=noise).checked(settings)
 
 
 _GIVEN = ("history", "mean", "coefficients", "sigma", "correlation")
@@ -92,29 +93,33 @@ def _coefficients(settings: Settings, series: int, stage: int) -> Array:
 
 @dataclass(eq=False, kw_only=True)
 class VAR(Linear):
-    """An `order` of None and an empty `noise` are chosen by the fit."""
+    """An `order` of None and an empty `noise` are chosen by the fit. If `diagonal`, a series follows only its own past."""
 
     order: int | None = None
     trend: bool = False
     periodic: bool = False
+    diagonal: bool = False
     noise: str = ""
 
     def estimate(self) -> dict[str, Array]:
         past = self.past
         assert past is not None
         values, phase = past.training(self.train), past.phase[: len(past.values)]
-        var_fit.check_varies(values, past.names)
+        var_fit.check_history(values, past.names, may_be_constant=self.diagonal)
         level, slope = var_fit.season_and_trend(values, phase, past.season, self.trend)
         mean = level[phase] + slope * np.arange(len(values))[:, None]
-        for name, left, full in zip(past.names, np.nanstd(values - mean, axis=0), np.nanstd(values, axis=0)):
-            if left <= 1e-9 * full:
-                message = f"`{name}` is constant once its season and trend are taken out"
-                raise DataError(message, "leave it out of the history, and make it a `param`")
+        certain = np.nanstd(values - mean, axis=0) <= 1e-9 * np.nanmax(np.abs(values), axis=0)
+        if certain.all() or (certain.any() and not self.diagonal):
+            message = f"`{past.names[int(certain.argmax())]}` is constant once its season and trend are taken out"
+            raise DataError(message, "leave it out of the history, and make it a `param`")
+        values = np.where(certain & ~np.isnan(values), mean, values)
         groups = (phase, past.season) if self.periodic else (np.zeros_like(phase), 1)
-        order = var_fit.choose_order(values - mean, *groups) if self.order is None else self.order
+        order = self._orders(values - mean, *groups)
         ar, covariance = var_fit.autoregress(values - mean, *groups, order)
-        if (rate := growth(ar)) >= 1 - 1e-9:
-            message = f"the fit is explosive: a disturbance would grow {rate:.4g} times in each step"
+        rates = [growth(ar[..., [n], :][..., [n]]) for n in range(len(past.names))] if self.diagonal else [growth(ar)]
+        if max(rates) >= var_fit.UNIT_ROOT:
+            which = f" of `{past.names[int(np.argmax(rates))]}`" * self.diagonal
+            message = f"the fit{which} is explosive: a disturbance would grow {max(rates):.4g} times in each step"
             raise DataError(message, "try `trend = true`, a lower `order`, or ARIMA with differences or a logarithm")
         spread = np.nanstd(values - mean, axis=0)
         near_zero = np.nanmin(values) >= 0 and (mean < _SAFE * spread).any() and mean.min() >= 0
@@ -127,6 +132,11 @@ class VAR(Linear):
             ar, covariance = var_fit.autoregress(ratios, *groups, order, multiplicative=True)
         kind = np.array([_NOISES.index(noise)])
         return {"level": level, "slope": slope, "ar": ar, "covariance": covariance, "noise": kind}
+
+    def _orders(self, residuals: Array, group: Array, groups: int) -> int | Array:
+        if self.order is not None:
+            return np.full(residuals.shape[1], self.order) if self.diagonal else self.order
+        return (var_fit.choose_own_orders if self.diagonal else var_fit.choose_order)(residuals, group, groups)
 
     @cached_property
     def recursion(self) -> Recursion:
@@ -171,6 +181,7 @@ class VAR(Linear):
         if recursion.box is not None:
             noise = f"a noise box that {self._clipping()}"
         text = f"{'periodic, ' * self.periodic}order {recursion.order} in {len(self.members)} series, {noise}"
+        text += ", each series on its own past" * self.diagonal
         return text + (f", {self.past.note()}" if self.past else "")
 
     def warnings(self) -> list[str]:
