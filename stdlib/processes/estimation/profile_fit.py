@@ -37,6 +37,7 @@ _RIDGE = 12.0  # the penalty, in days' worth of the first guess's squared error
 _KNEE = 1.5  # deviations grow as a logarithm beyond this many typical ones
 _FURTHEST = 5.0  # the largest score that is forecast, and the most typical deviations by which a signal counts
 _OWN_AMPLITUDE = 0.7  # a shape is divided by its own amplitude to this power, and by the usual one to the rest
+_MOST_GROWTH = 3.0  # the largest factor on the amplitude that is learnt from, or forecast
 _SOLAR = 0.5  # the share of a shape that follows the sun, and not the clock, when the clocks change
 
 
@@ -77,11 +78,12 @@ class Guess:
     def misses(self, prices: Array) -> tuple[Array, Array]:
         """The corrections that would have given these prices: to the shape, and to the level and amplitude."""
         level = _compressed(prices.mean() - self.level, self.deviation)
-        return self.shape_of(prices) - self.shape, np.array([level, _growth(_amplitude(prices), self.amplitude)])
+        factor = (_amplitude(prices) / self.amplitude) ** _OWN_AMPLITUDE if self.amplitude else 1.0
+        return self.shape_of(prices) - self.shape, np.array([level, min(factor, _MOST_GROWTH) - 1])
 
     def corrected(self, shape: Array, level: float, growth: float) -> Array:
         """The prices that follow from such corrections."""
-        swings = _expanded(self.shape + shape, self.amplitude * np.exp(_OWN_AMPLITUDE * growth))
+        swings = _expanded(self.shape + shape, self.amplitude * np.clip(1 + growth, 0, _MOST_GROWTH))
         return np.asarray(self.level + _expanded(level, self.deviation) + swings - swings.mean())
 
 
