@@ -1,6 +1,6 @@
-"""Battery backtests on the real prices in ../shared, behind the tables of docs/backtests.md.
+"""Battery backtests on the real prices in ../shared, behind the tables of docs/price-models.md.
 
-Run `python benchmarks/trading.py PART`, where PART is fits, paper, walk, signals, ppo or decide.
+Run `python benchmarks/trading.py PART`, where PART is forward, fits, paper, walk, signals, ppo or decide.
 """
 
 import sys
@@ -63,6 +63,12 @@ def finland():
     return prices[~prices.index.duplicated()].dropna()
 
 
+def danish_imbalance():
+    rows = pd.read_csv(DATA / "dk2-2019-2020" / "RegulatingBalancePowerdata.csv", sep=";", decimal=",")
+    prices = pd.Series(rows.ImbalancePriceEUR.to_numpy(), pd.to_datetime(rows.HourDK))
+    return prices[~prices.index.duplicated()].loc["2020"]
+
+
 def targets():
     return [("QLD1 2023", aemo("QLD1"), 5), ("VIC1 2023", aemo("VIC1"), 5), ("SA1 2024", aemo("SA1"), 5)]
 
@@ -96,6 +102,17 @@ def row(*cells):
 
 def share(result, name="sddp"):
     return f"{100 * result[name].mean() / result['foresight'].mean():.1f}"
+
+
+def forward():
+    row("From 1 April", "Days", "Foresight", "Default %", "recency = inf %", "Default less that", "Refitted weekly %")
+    halves = [(f"QLD1 {year}", queensland().loc[str(year)], 30) for year in (2021, 2022)]
+    for name, prices, minutes in [*targets(), *halves, ("East Denmark 2020, imbalance", danish_imbalance(), 60)]:
+        first, model = f"{prices.index[0].year}-04-01", battery(prices, minutes)
+        new, old = (totals(each, test_from=first) for each in (model, battery(prices, minutes, "recency = inf")))
+        weekly = totals(model, test_from=first, refit_every=7)
+        gain = paired(new["sddp"], old["sddp"])
+        row(name, len(new["sddp"]), new["foresight"].mean(), share(new), share(old), gain, share(weekly))
 
 
 def fits():
@@ -133,12 +150,13 @@ def walk():
     row("Queensland from 2022-07-01", "Days", "SDDP", "% of foresight", "Less the first row")
     prices, first = tame(queensland()), None
     for name, settings, options in (
+        ("default", "", {}),
         ("fitted once", "", {"refit_every": 0}),
-        ("refitted every 30 days", "", {}),
         ("on the last 90 days", "", {"fit_last": 90}),
+        ("recency = inf", "recency = inf", {}),
         ("recency = 30 day", "recency = 30 day", {}),
         ("season = 30 day", "season = 30 day", {}),
-        ("kmeans, refitted", KMEANS, {}),
+        ("kmeans", KMEANS, {}),
     ):
         result = totals(battery(prices, 30, settings), test_from="2022-07-01", **options)
         first = result["sddp"] if first is None else first
@@ -212,7 +230,7 @@ def decide():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fits, paper, walk, signals, ppo, decide)}
+    parts = {part.__name__: part for part in (forward, fits, paper, walk, signals, ppo, decide)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

@@ -1,7 +1,8 @@
 """`Markov`: a chain given by its values and transitions, or fitted from history.
 
-The default fit is in predictive.py. The methods "kmeans" and "independent" follow sections 3.4 and 3.7.1 of Vidal
-Carrasco (2024): k-means values for each stage, with counted transitions or without any.
+The default fit is in predictive.py, on a history that drift.py brings up to date. The methods "kmeans" and
+"independent" follow sections 3.4 and 3.7.1 of Vidal Carrasco (2024): k-means values for each stage, with counted
+transitions or without any.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from stochc.dsl.semantics.outcomes import Member, read_outcomes
 from stochc.dsl.semantics.settings import Settings
 from stochc.stdlib.processes.base import Given, History, Process, Step
 from stochc.stdlib.processes.discretisation.clustering import k_means
+from stochc.stdlib.processes.estimation.drift import drift_half_life, up_to_date
 from stochc.stdlib.processes.estimation.predictive import Chain, Tracker, fit_predictive
 from stochc.stdlib.processes.inputs.episodes import read_history
 from stochc.stdlib.processes.kinds.discrete import read_probabilities
@@ -26,11 +28,15 @@ from stochc.stdlib.processes.kinds.discrete import read_probabilities
 _METHODS = ("predictive", "kmeans", "independent")
 _PREDICTIVE_ONLY = ("outcomes", "signals")
 _YEAR = 365.25 * 24
+_WEIGHTS_OUTLAST = 6  # the half-life of the weights of episodes that are up to date, in half-lives of their profile
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """How to fit. `recency` and `season` are half-lives in hours, and `wanted` marks the series that are no signals."""
+    """How to fit. `recency` and `season` are half-lives in hours, and `wanted` marks the series that are no signals.
+
+    With `follows_drift`, the predictive method fits for the episodes that come next, and not for a typical one.
+    """
 
     method: str
     states: int
@@ -40,6 +46,7 @@ class FitOptions:
     deseasonalize: bool
     recency: float
     season: float
+    follows_drift: bool
 
 
 def declare(settings: Settings) -> Process:
@@ -74,12 +81,34 @@ class FittedMarkov(Process):
         self.members, self.history, self.width, self.fit_options = members, history, history.paths.shape[2], fit_options
 
     @cached_property
+    def _paths(self) -> Array:
+        paths = self.history.paths[:, :, :-1]
+        return (
+            paths * paths.mean(axis=(0, 1)) / _monthly_means(self.history) if self.fit_options.deseasonalize else paths
+        )
+
+    @cached_property
+    def _is_predictive(self) -> bool:
+        paths, fit_options = self._paths, self.fit_options
+        return fit_options.method == "predictive" and paths.shape[1] > 1 and not _is_discrete(paths, fit_options.states)
+
+    @cached_property
+    def drift(self) -> float:
+        """The half-life in days of the profile that the fit follows; infinite if it follows none."""
+        if not (self.fit_options.follows_drift and self._is_predictive):
+            return np.inf
+        values = _by_series(self._paths, len(self.members))[:, self.fit_options.wanted]
+        return drift_half_life(values, _days(self.history))
+
+    @cached_property
     def _fit(self) -> tuple[Tracker | None, Chain]:
-        paths, fit_options = self.history.paths[:, :, :-1], self.fit_options
-        if fit_options.deseasonalize:
-            paths = paths * paths.mean(axis=(0, 1)) / _monthly_means(self.history)
+        paths, fit_options = self._paths, self.fit_options
+        if self.drift < np.inf:
+            moved = up_to_date(_by_series(paths, len(self.members)), _days(self.history), self.drift)
+            paths = moved.reshape(*moved.shape[:2], -1, fit_options.periods).swapaxes(1, 2).reshape(paths.shape)
+            fit_options = replace(fit_options, recency=_WEIGHTS_OUTLAST * self.drift * 24)
         weights = _weights(self.history, fit_options)
-        if fit_options.method == "predictive" and paths.shape[1] > 1 and not _is_discrete(paths, fit_options.states):
+        if self._is_predictive:
             return fit_predictive(
                 paths, weights, fit_options.periods, fit_options.wanted, fit_options.states, fit_options.outcomes
             )
@@ -105,12 +134,16 @@ class FittedMarkov(Process):
 
     def refit(self, episodes: Array) -> Process:
         history = History(self.history.paths[episodes], self.history.starts[episodes])
-        return FittedMarkov(self.members, history, self.fit_options)
+        # A fold leaves holes all through the history, and is tested on those and not on what comes next.
+        is_fold = np.ptp(episodes) >= len(episodes) and np.max(episodes) >= len(self.history.paths) - 2
+        follows_drift = self.fit_options.follows_drift and not is_fold
+        return FittedMarkov(self.members, history, replace(self.fit_options, follows_drift=follows_drift))
 
     def fitted(self) -> dict[str, Array]:
         tracker, chain = self._fit
         kept = {each.name: getattr(tracker, each.name) for each in fields(tracker)} if tracker else {}
         return kept | {
+            "drift": np.array(self.drift),
             "shapes": np.array([table.shape for table in chain.probabilities]),
             "values": np.concatenate(chain.values),
             "states": np.concatenate(chain.states),
@@ -121,6 +154,7 @@ class FittedMarkov(Process):
         if not fitted:
             return FittedMarkov(self.members, self.history, replace(self.fit_options, method="kmeans"))
         process, shapes = FittedMarkov(self.members, self.history, self.fit_options), fitted["shapes"]
+        process.drift = float(fitted.get("drift", np.inf))
         ends, tables = shapes[:, 1].cumsum()[:-1], np.split(fitted["chances"], shapes.prod(axis=1).cumsum()[:-1])
         probabilities = [table.reshape(shape) for table, shape in zip(tables, shapes)]
         tracker = Tracker(*(fitted[each.name] for each in fields(Tracker))) if "slopes" in fitted else None
@@ -130,7 +164,9 @@ class FittedMarkov(Process):
     def describe(self) -> str:
         dropped = f" (left out: {self.history.dropped})" if self.history.dropped else ""
         what = "independent outcomes" if self.fit_options.method == "independent" else "states"
-        return f"up to {self.fit_options.states} {what} a stage, fitted on {len(self.history.paths)} episodes{dropped}"
+        drift = f", moved onto the latest profile (half-life {self.drift:g} days)" if self.drift < np.inf else ""
+        episodes = f"{len(self.history.paths)} episodes{dropped}{drift}"
+        return f"up to {self.fit_options.states} {what} a stage, fitted on {episodes}"
 
 
 def _read_fit_options(settings: Settings, members: Sequence[Member], history: History) -> FitOptions:
@@ -140,6 +176,7 @@ def _read_fit_options(settings: Settings, members: Sequence[Member], history: Hi
             raise settings.error(key, f'the method "{method}" has no use for `{key}`', "leave one of them out")
     if settings.flag("deseasonalize"):
         _check_seasons(settings, history)
+    is_weighted = "recency" in settings or "season" in settings
     return FitOptions(
         method,
         settings.integer("states", 10),
@@ -147,7 +184,9 @@ def _read_fit_options(settings: Settings, members: Sequence[Member], history: Hi
         settings.timeline.periods,
         _read_wanted(settings, members),
         settings.flag("deseasonalize"),
-        *(_read_half_life(settings, key, history) for key in ("recency", "season")),
+        _read_half_life(settings, "recency", history),
+        _read_half_life(settings, "season", history),
+        follows_drift=hasattr(history.starts, "month") and not is_weighted and not settings.flag("deseasonalize"),
     )
 
 
@@ -182,6 +221,17 @@ def _weights(history: History, fit_options: FitOptions) -> Array:
     age = np.asarray((history.starts.max() - history.starts).total_seconds()) / 3600
     halvings = age / fit_options.recency + np.abs((age + _YEAR / 2) % _YEAR - _YEAR / 2) / fit_options.season
     return np.asarray(0.5 ** np.minimum(halvings, 20))
+
+
+def _days(history: History) -> Array:
+    """When each episode began, in days of the local clock from the first."""
+    clock = history.starts.tz_localize(None)
+    return np.asarray((clock - clock[0]).total_seconds() / 86400)
+
+
+def _by_series(paths: Array, series: int) -> Array:
+    """`[episode, series, period]` over the whole horizon."""
+    return paths.reshape(*paths.shape[:2], series, -1).swapaxes(1, 2).reshape(len(paths), series, -1)
 
 
 def _is_discrete(paths: Array, states: int) -> bool:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from trading import battery, wandering
 
@@ -127,3 +128,76 @@ def test_a_saved_policy_keeps_its_fit(tmp_path, monkeypatch, policy):
 def test_bad_settings(tmp_path, settings, message):
     with pytest.raises(stochc.ModelError, match=message):
         battery(tmp_path, wandering(5), settings=settings)
+
+
+def drifting(days=150):
+    """Prices whose level rises by 1 a day, and whose wave turns upside down after day 90; and the last day's means."""
+    wave = -30 * np.sin(2 * np.pi * np.arange(8) / 8)
+    day = np.arange(days)[:, None]
+    return wandering(days) + day - 2 * wave * (day >= 90), 100 + days - wave
+
+
+def test_the_default_fit_follows_a_drifting_profile(tmp_path):
+    prices, latest = drifting()
+    chain = process(battery(tmp_path, prices, states=12))
+    means, deviations = moments(chain)
+    assert np.abs(means[:, 0] - latest).max() < 20 and np.abs(prices.mean(axis=0) - latest).min() > 35
+    assert deviations.mean() == pytest.approx(25, rel=0.15)  # the noise's; the history's own is 55
+    assert "half-life 7 days" in chain.describe()
+
+
+def test_series_and_periods_each_follow_their_own_drift(tmp_path):
+    prices, latest = drifting()
+    options = {"history": "{a = rows.price as AUD/MWh, b = rows.other}", "price": "price.a", "stages": 4, "periods": 2}
+    means = moments(process(battery(tmp_path, prices, {"other": -prices}, **options)))[0]
+    assert np.abs(means[:, :2].ravel() - latest).max() < 20 and np.allclose(means[:, 2:], -means[:, :2])
+
+
+def test_following_a_drift_never_leaves_a_stages_own_range(tmp_path):
+    sun = np.maximum(-np.cos(2 * np.pi * np.arange(96) / 96), 0) * (
+        wandering(60, steps=96) + 5 * np.arange(60)[:, None]
+    )
+    chain = process(battery(tmp_path, sun))
+    assert chain.drift < np.inf
+    for t, step in enumerate(chain.lattice):
+        assert sun[:, t].min() - 1e-9 <= step.values[:, 0].min() <= step.values[:, 0].max() <= sun[:, t].max() + 1e-9
+
+
+@pytest.mark.parametrize("settings", ["recency = inf", 'method = "kmeans"', 'method = "independent"'])
+def test_other_settings_fit_the_typical_episode(tmp_path, settings):
+    prices = drifting()[0]
+    assert np.allclose(moments(process(battery(tmp_path, prices, settings=settings)))[0][:, 0], prices.mean(axis=0))
+
+
+def test_a_fold_fits_the_typical_episode(tmp_path):
+    prices = drifting()[0]
+    chain = process(battery(tmp_path, prices))
+    for fold in range(5):
+        train = np.flatnonzero(np.arange(150) % 5 != fold)
+        assert np.allclose(moments(chain.refit(train))[0][:, 0], prices[train].mean(axis=0))
+
+
+def test_long_episodes_are_too_few_to_follow_a_drift(make):
+    dates, inflow = (
+        pd.date_range("1950-01-01", periods=480, freq="MS"),
+        wandering(40, steps=12) + 9 * np.arange(40)[:, None],
+    )
+    chain = make("Markov { history = h.inflow }", "stages = 12; step = 1 month", dates, inflow=inflow.ravel())
+    assert np.allclose(moments(chain)[0][:, 0], inflow.mean(axis=0))
+
+
+def test_later_days_change_no_earlier_fit(tmp_path):
+    prices = drifting()[0]
+    changed = np.vstack([prices[:120], -prices[120:]])
+    one, two = (process(battery(tmp_path, each)).refit(np.arange(120)).fitted() for each in (prices, changed))
+    assert one["drift"] == 7 and all(np.allclose(one[name], two[name]) for name in one)
+
+
+def test_following_the_drift_earns_more_and_is_saved(tmp_path):
+    prices = drifting()[0][:, ::-1] - 100
+    old, new = (battery(tmp_path, prices, settings=settings) for settings in ("recency = inf", ""))
+    before, after = (each.backtest(test_from="2023-05-11").summary["mean"]["sddp"] for each in (old, new))
+    assert after > 1.5 * before > 0
+    new.solve("sddp").save(tmp_path / "saved")
+    restored = stochc.load_policy(tmp_path / "saved")._policy.model.source.uncertainties[0].process
+    assert restored.describe() == process(new).describe()
