@@ -1,7 +1,8 @@
-"""Bringing a history up to date, where its level, daily shape and spread drift over the weeks.
+"""Bringing a history up to date, where its daily shape and spread drift over the weeks.
 
 Recent episodes alone say what the next will look like, but they are too few to show how values move within one. So each
-episode is moved from the *profile* of its own time, a fading mean of its neighbours, onto the latest profile.
+episode is moved from the *profile* of its own time, a fading mean of its neighbours, onto the latest profile. It keeps
+its own mean, so that a chain fitted to the result still has states for a level that returns.
 
 Values are `[episode, series, period]`, oldest first, and `days[episode]` says when each began.
 """
@@ -40,13 +41,15 @@ def drift_half_life(values: Array, days: Array) -> float:
 
 
 def up_to_date(values: Array, days: Array, half_life: float) -> Array:
-    """Each episode as it would be now. No value leaves the range that its period has had."""
+    """Each episode as it would be now, at its own level. No value leaves the range that its period has had."""
     tame = _tame(values)
     then, now = _profiles(tame, days, half_life)
     spread_then, spread_now = _profiles(_smoothed(np.abs(tame - then), _SPREAD_SMOOTHING), days, half_life)
     floor = 0.1 * (spread_then.mean(axis=0) + spread_now) / 2 + 1e-300
     growth = (np.maximum(spread_now, floor) / np.maximum(spread_then, floor)) ** _SPREAD_POWER
-    return np.asarray(np.clip(now + (values - then) * growth, values.min(axis=0), values.max(axis=0)))
+    moved = now + (values - then) * growth
+    moved += (values - moved).mean(axis=2, keepdims=True)
+    return np.asarray(np.clip(moved, values.min(axis=0), values.max(axis=0)))
 
 
 def _profiles(values: Array, days: Array, half_life: float) -> tuple[Array, Array]:

@@ -131,26 +131,33 @@ def test_bad_settings(tmp_path, settings, message):
 
 
 def drifting(days=150):
-    """Prices whose level rises by 1 a day, and whose wave turns upside down after day 90; and the last day's means."""
+    """Prices whose wave turns upside down after day 120, and their true means from then on."""
     wave = -30 * np.sin(2 * np.pi * np.arange(8) / 8)
-    day = np.arange(days)[:, None]
-    return wandering(days) + day - 2 * wave * (day >= 90), 100 + days - wave
+    return wandering(days) - 2 * wave * (np.arange(days)[:, None] >= 120), 100 - wave
 
 
 def test_the_default_fit_follows_a_drifting_profile(tmp_path):
     prices, latest = drifting()
     chain = process(battery(tmp_path, prices, states=12))
     means, deviations = moments(chain)
-    assert np.abs(means[:, 0] - latest).max() < 20 and np.abs(prices.mean(axis=0) - latest).min() > 35
-    assert deviations.mean() == pytest.approx(25, rel=0.15)  # the noise's; the history's own is 55
+    assert np.abs(means[:, 0] - latest).max() < 12 and np.abs(prices.mean(axis=0) - latest).max() > 40
+    assert deviations.mean() == pytest.approx(25, rel=0.15)
     assert "half-life 7 days" in chain.describe()
+
+
+def test_it_leans_to_the_latest_level_and_keeps_states_for_an_earlier_one(tmp_path):
+    prices = wandering(150) + 300 * (np.arange(150)[:, None] >= 120)
+    chain = process(battery(tmp_path, prices, states=20))
+    assert moments(chain)[0].mean() > prices.mean() + 50
+    seen = np.stack([wandering(50, seed=1), np.full((50, 8), np.nan)], axis=2)
+    assert chain.forecast(seen[:, :4], 4)[:, :, 0].mean() == pytest.approx(prices[:120, 4:].mean(), abs=30)
 
 
 def test_series_and_periods_each_follow_their_own_drift(tmp_path):
     prices, latest = drifting()
     options = {"history": "{a = rows.price as AUD/MWh, b = rows.other}", "price": "price.a", "stages": 4, "periods": 2}
     means = moments(process(battery(tmp_path, prices, {"other": -prices}, **options)))[0]
-    assert np.abs(means[:, :2].ravel() - latest).max() < 20 and np.allclose(means[:, 2:], -means[:, :2])
+    assert np.abs(means[:, :2].ravel() - latest).max() < 12 and np.allclose(means[:, 2:], -means[:, :2])
 
 
 def test_following_a_drift_never_leaves_a_stages_own_range(tmp_path):
@@ -188,15 +195,15 @@ def test_long_episodes_are_too_few_to_follow_a_drift(make):
 
 def test_later_days_change_no_earlier_fit(tmp_path):
     prices = drifting()[0]
-    changed = np.vstack([prices[:120], -prices[120:]])
-    one, two = (process(battery(tmp_path, each)).refit(np.arange(120)).fitted() for each in (prices, changed))
+    changed = np.vstack([prices[:140], -prices[140:]])
+    one, two = (process(battery(tmp_path, each)).refit(np.arange(140)).fitted() for each in (prices, changed))
     assert one["drift"] == 7 and all(np.allclose(one[name], two[name]) for name in one)
 
 
 def test_following_the_drift_earns_more_and_is_saved(tmp_path):
-    prices = drifting()[0][:, ::-1] - 100
+    prices = drifting()[0][:, ::-1] - 50
     old, new = (battery(tmp_path, prices, settings=settings) for settings in ("recency = inf", ""))
-    before, after = (each.backtest(test_from="2023-05-11").summary["mean"]["sddp"] for each in (old, new))
+    before, after = (each.backtest(test_from="2023-05-21").summary["mean"]["sddp"] for each in (old, new))
     assert after > 1.5 * before > 0
     new.solve("sddp").save(tmp_path / "saved")
     restored = stochc.load_policy(tmp_path / "saved")._policy.model.source.uncertainties[0].process
