@@ -105,14 +105,12 @@ def share(result, name="sddp"):
 
 
 def forward():
-    row("From 1 April", "Days", "Foresight", "Default %", "recency = inf %", "Default less that", "Refitted weekly %")
+    row("From 1 April", "Days", "Foresight", "Default %", "Static %", "recency = inf %")
     halves = [(f"QLD1 {year}", queensland().loc[str(year)], 30) for year in (2021, 2022)]
     for name, prices, minutes in [*targets(), *halves, ("East Denmark 2020, imbalance", danish_imbalance(), 60)]:
         first, model = f"{prices.index[0].year}-04-01", battery(prices, minutes)
         new, old = (totals(each, test_from=first) for each in (model, battery(prices, minutes, "recency = inf")))
-        weekly = totals(model, test_from=first, refit_every=7)
-        gain = paired(new["sddp"], old["sddp"])
-        row(name, len(new["sddp"]), new["foresight"].mean(), share(new), share(old), gain, share(weekly))
+        row(name, len(new["sddp"]), new["foresight"].mean(), share(new), share(new, "static"), share(old))
 
 
 def fits():
