@@ -22,7 +22,7 @@ from stochc.backends.solution import INFEASIBLE as INFEASIBLE
 from stochc.backends.solution import OPTIMAL as OPTIMAL
 from stochc.backends.solution import UNBOUNDED as UNBOUNDED
 from stochc.backends.solution import Solution as Solution
-from stochc.base.arrays import Array
+from stochc.base.arrays import Array, distinct
 from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError
 
@@ -142,7 +142,7 @@ class Backend(ABC):
 
 
 class OneByOne(StageSolver):
-    """Builds each problem afresh, for backends that keep nothing between solves."""
+    """Builds each distinct problem afresh, for backends that keep nothing between solves."""
 
     def __init__(self, stage: Stage, cuts: Cuts, backend: Backend) -> None:
         super().__init__(stage, cuts)
@@ -150,8 +150,10 @@ class OneByOne(StageSolver):
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = SLOPES) -> Batch:
         stage = self.stage
-        table = np.full((len(data), self.widths[BINDING]), np.nan)
-        for row, state, numbers, node in zip(table, np.broadcast_to(states, (len(data), stage.incoming)), data, nodes):
+        states = np.broadcast_to(states, (len(data), stage.incoming))
+        first, same = distinct(np.column_stack([nodes, states, data]))
+        table = np.full((len(first), self.widths[BINDING]), np.nan)
+        for row, state, numbers, node in zip(table, states[first], data[first], nodes[first]):
             program = with_future(stage, self.cuts, state, numbers, node)
             solution = solve_accurately(self.backend.solve, program, ACCURATE)
             if solution.status == INFEASIBLE and self.cuts.of(node)[:, THETA].any():
@@ -160,7 +162,7 @@ class OneByOne(StageSolver):
             row[STATUS] = solution.status
             if solution.status == OPTIMAL:
                 row[:] = table_row(stage, program, solution, self.cuts.counts[node])
-        return Batch(table[:, : self.widths[detail]].copy(), stage, int(np.count_nonzero(table[:, STATUS])))
+        return Batch(table[same, : self.widths[detail]], stage, int(np.count_nonzero(table[same, STATUS])))
 
     def _confirm(self, program: Program, own_rows: Program) -> Solution:
         """Optimality cuts exclude nothing, but their large numbers can make a solver think that they do."""
