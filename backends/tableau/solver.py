@@ -12,7 +12,8 @@ from stochc.backends.cuts import FIRST_SLOPE, THETA, Cuts
 from stochc.backends.highs import Highs, WarmSolver
 from stochc.backends.native import runtime
 from stochc.backends.tableau import kernel, work
-from stochc.backends.tableau.reference import Given, find_reference, given_columns, has_fixed_matrix
+from stochc.backends.tableau.reference import find_reference, has_fixed_matrix
+from stochc.compiler.presolve import Given, decided_states, given_columns
 from stochc.base.arrays import Array
 from stochc.compiler.program import Part, Stage
 
@@ -127,7 +128,7 @@ def _room(rows: int, columns: int) -> tuple[Array, Array, Array, Array]:
 def _lay_out(stage: Stage, floor: float, given: Given) -> tuple[kernel.Layout, work.Problem]:
     program = stage.program
     n, m = program.columns, program.rows
-    is_given = np.isin(stage.outgoing, np.append(given.fixed, given.implied))
+    is_given = ~decided_states(stage, given)
     order, decided = np.argsort(is_given, kind="stable"), int((~is_given).sum())
     slots = decided + 1 + _SPARE_SLOTS
     variables = n + 1 + m + slots

@@ -60,7 +60,8 @@ class Algorithm:
         commitments_fixed: bool = False,
     ) -> None:
         self.graph, self.run, self.trial_states = graph, run, trial_states
-        self.cut_rules, self.regularisation, self.commitments_fixed = cut_rules, regularisation, commitments_fixed
+        self.cut_rules, self.commitments_fixed = cut_rules, commitments_fixed
+        self.regularisation = regularisation or Regularisation()
         self.failures = FailureHandler(graph, cut_rules)
         self.iterations, self.bound = 0, -np.inf
 
@@ -98,6 +99,7 @@ class Algorithm:
     def iterate(self, most: int) -> int:
         """Run one round of at most this many iterations, and say how many."""
         rng = self.run.rng(Stream.FORWARD_PASS, self.iterations)
+        self.regularisation.start_round(self.iterations, self.bound)
         count, trials = self.trial_states.propose(self.forward_pass, self.iterations, most, rng)
         for trial in trials:
             self.backward_pass(trial)
@@ -108,9 +110,9 @@ class Algorithm:
         """Follow the present policy along sampled paths. A path ends early at a stage that is infeasible."""
         trial, problems = [], self.graph.root_problem()
         for _ in range(self._depth(rng)):
-            layer, batch = self.graph.layers[problems.t], self._decide(problems)
-            if self.regularisation:
-                batch = self.regularisation.confine(problems, batch, self.iterations)
+            layer = self.graph.layers[problems.t]
+            own = self._decide(problems) if self.cut_rules else None  # those rules make cuts as the policy decides
+            batch = self.regularisation.decide(problems) or own or self._decide(problems)
             if self.commitments_fixed and layer.t == 0 and batch.status[0] == base.INFEASIBLE:
                 break
             going_on = self.failures.replace_unbounded(problems, batch) if batch.failures else slice(None)
@@ -159,6 +161,7 @@ class Algorithm:
         """Raise the penalties that were lowered for training, since the policy goes on paying them."""
         self.graph.penalties.lift()
         self.graph.solver.drop_solvers()
+        self.regularisation.forget_stages()
 
     def _decide(self, problems: Problems) -> Batch:
         batch = self.graph.solver.solve(problems, base.DECISIONS)

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from stochc.backends.auto import MAX_DENSE_ROWS
 from stochc.backends.base import Backend, Batch, StageSolver
 from stochc.backends.checked import stage_solver
 from stochc.backends.cuts import Cuts
@@ -24,6 +23,7 @@ from stochc.base.arrays import Array
 from stochc.policies.sddp.lattice import Fan, Layer
 
 _SHARD_WORK = 100_000  # the least for a shard of the dense kernel, in problems times their size
+_LARGE = 300  # rows
 
 
 class Problems(NamedTuple):
@@ -80,6 +80,9 @@ class BatchSolver:
             self._executor, self.threads = None, SpinThreadPool()
             self.drop_solvers()
 
+    def share_workers_of(self, other: BatchSolver) -> None:
+        self._executor, self.threads = other._executor, other.threads
+
     def drop_solvers(self) -> None:
         """Drop the solvers, which hold copies of the stages' numbers."""
         self._solvers.clear()
@@ -106,7 +109,7 @@ class BatchSolver:
 
     def _count_shards(self, problems: Problems) -> int:
         """A power of two. Even a small batch gains from halving, in the kernel or where the stage is large."""
-        count, large = len(problems.outcomes), self.layers[problems.t].stage.program.rows > MAX_DENSE_ROWS
+        count, large = len(problems.outcomes), self.layers[problems.t].stage.program.rows > _LARGE
         halves = (
             count >= max(4, self._least_shard(problems.t) // 8) if self.backend.cheap_start else large and count > 1
         )

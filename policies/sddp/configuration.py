@@ -9,7 +9,8 @@ from stochc.policies.sddp.algorithm import Algorithm
 from stochc.policies.sddp.gap import ENUMERABLE
 from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.integer_cuts import IntegerCuts
-from stochc.policies.sddp.interfaces import CutRule
+from stochc.policies.sddp.interfaces import CutRule, Regularisation
+from stochc.policies.sddp.proximal import Proximal
 from stochc.policies.sddp.multicut import MultiCut
 from stochc.policies.sddp.options import SDDPOptions
 from stochc.policies.sddp.trial_states import SampledPaths
@@ -25,9 +26,18 @@ def configure(
         cut_rules.append(IntegerCuts(graph, options.integer_cuts))
     if options.cuts == "multi":
         cut_rules.append(MultiCut(graph))
-    # A small tree reaches few states, and integer cuts are too dear for a grid.
-    grid_first = not problem.has_integers and sum(problem.tree_sizes()) >= ENUMERABLE
-    regularisation = TrustRegion(graph, options.trust_region) if options.trust_region else None
-    algorithm = Algorithm(graph, run, SampledPaths(graph, grid_first), cut_rules, regularisation)
+    # A small tree reaches few states, and integer stages are too dear for a grid or a proximal term.
+    explores = not problem.has_integers and (problem.cycle is not None or sum(problem.tree_sizes()) >= ENUMERABLE)
+    trial_states = SampledPaths(graph, grid_first=explores)
+    algorithm = Algorithm(graph, run, trial_states, cut_rules, _regularisation(graph, options, explores))
     algorithm.iterations, algorithm.bound = iterations, bound
     return algorithm
+
+
+def _regularisation(graph: PolicyGraph, options: SDDPOptions, explores: bool) -> Regularisation | None:
+    if options.trust_region:
+        return TrustRegion(graph, options.trust_region)
+    wanted = options.regularise
+    if wanted is None:
+        wanted = explores and not graph.has_one_state and any(len(layer.steerable) > 1 for layer in graph.layers)
+    return Proximal(graph) if wanted else None

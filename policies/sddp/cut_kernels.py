@@ -163,11 +163,11 @@ def add_cuts_in_numpy(
         counts[nodes] += 1
 
 
-def select_cuts_in_numpy(pool: Array, counts: Array, visited: Array) -> None:
+def select_cuts_in_numpy(pool: Array, counts: Array, visited: Array, marked: Array) -> None:
     """Like `mark_cuts` and then `drop_cuts`, with a visit in each row of `visited`."""
     for node in np.flatnonzero(counts).tolist():
         own = pool[node, :, : counts[node]]
-        keep = own[THETA] == 0
+        keep = (own[THETA] == 0) | (marked[node, : counts[node]] != 0)
         for begin in range(0, len(visited), 256):
             heights = _heights(own[None], counts[node, None], visited[begin : begin + 256])[0]
             keep[len(keep) - 1 - heights[:, ::-1].argmax(axis=1)] = True

@@ -68,9 +68,18 @@ class TrialStates(Protocol):
         """
 
 
-class Regularisation(Protocol):
-    def confine(self, problems: Problems, free: Batch, iteration: int) -> Batch:
-        """The decisions that a forward pass takes, given the `free` optimal ones."""
+class Regularisation:
+    """Steers forward passes towards states whose cuts teach more. This one leaves them alone."""
+
+    def start_round(self, iterations: int, bound: float, /) -> None:
+        """Called with the progress so far."""
+
+    def decide(self, problems: Problems, /) -> Batch | None:
+        """The decisions that a forward pass takes, or None for the policy's own."""
+        return None
+
+    def forget_stages(self) -> None:
+        """Called when the stages' numbers have changed."""
 
 
 class CutRule:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stochc.compiler.presolve import decided_states, given_columns
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -85,6 +86,12 @@ class Layer:
         self.fan: Fan
         self.risk: Array | None = None
         self._parts: dict[int, Fan] = {}
+
+    @cached_property
+    def steerable(self) -> Array:
+        """The places of the outgoing states that this stage decides, within a finite range."""
+        ranged = np.isfinite(self.state_range) & (self.state_range > 1e-9)
+        return np.flatnonzero(ranged & decided_states(self.stage, given_columns(self.stage)))
 
     @cached_property
     def _offset_cdf(self) -> Array:

@@ -16,6 +16,7 @@ class SDDPOptions(Options):
     selection: bool = option(True, "flag")
     integer_cuts: str = option("lagrangian", "text", choices=("benders", "strengthened", "lagrangian"))
     trust_region: float = option(0.0, "number")
+    regularise: bool | None = option(None, "flag")
     inner_bound: bool | None = option(None, "flag")
     decompose: bool | None = option(None, "flag")
     shards: int | None = option(None, "integer", 1)

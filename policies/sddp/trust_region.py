@@ -6,6 +6,7 @@ range, and widens with the iterations until it holds nothing back. Cuts and boun
 
 from __future__ import annotations
 
+from stochc.policies.sddp.interfaces import Regularisation
 import numpy as np
 
 from stochc.backends import base
@@ -20,19 +21,26 @@ _DOUBLES_AFTER = 200  # iterations
 _MEMORY = 0.5  # the share of the old centre that a new trial leaves
 
 
-class TrustRegion:
+class TrustRegion(Regularisation):
     def __init__(self, graph: PolicyGraph, share: float) -> None:
-        self.graph, self.share = graph, share
-        self.variants = [Boxed(layer.stage) for layer in graph.layers]
-        self.solvers = [
-            stage_solver(graph.solver.backend, each.stage, value_function.cuts)
-            for each, value_function in zip(self.variants, graph.value_functions)
-        ]
+        self.graph, self.share, self.iterations = graph, share, 0
         self.centres: dict[int, Array] = {}
+        self.forget_stages()
 
-    def confine(self, problems: Problems, free: Batch, iteration: int) -> Batch:
+    def forget_stages(self) -> None:
+        self.variants = [Boxed(layer.stage) for layer in self.graph.layers]
+        self.solvers = [
+            stage_solver(self.graph.solver.backend, each.stage, value_function.cuts)
+            for each, value_function in zip(self.variants, self.graph.value_functions)
+        ]
+
+    def start_round(self, iterations: int, bound: float) -> None:
+        self.iterations = iterations
+
+    def decide(self, problems: Problems) -> Batch:
         """The best decisions inside the box, or the free ones where the box has none."""
-        t, share = problems.t, self.share * (1 + iteration / _DOUBLES_AFTER)
+        t, share = problems.t, self.share * (1 + self.iterations / _DOUBLES_AFTER)
+        free = self.graph.solver.solve(problems, base.DECISIONS)
         layer, variant = self.graph.layers[t], self.variants[t]
         if free.failures or share >= 1 or not len(variant.columns):
             return free

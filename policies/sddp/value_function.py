@@ -13,6 +13,7 @@ from stochc.policies.sddp.lattice import Layer
 
 _FIRST_SELECTION = 64
 _GROWTH = 1.2  # cuts are selected again once they have grown by this factor
+_MANY_STATES, _RECENT_PER_STATE = 8, 30
 _BLOCK = 256  # visits that are compared with the cuts at once; they stay in the first cache
 _WORTH_SHARING = 10_000  # steps of about a nanosecond
 
@@ -49,16 +50,21 @@ class ValueFunction:
                 threads, cut_kernels.add_cuts.bind(*arguments, parts), parts, (states.shape[1] + pool.table.shape[2],)
             )
         self.visited = np.concatenate([self.visited, states[placed.max(axis=0) >= 0]])
-        if self.select and pool.counts.max() >= self._next_selection:
+        if self.select and pool.counts.max() >= self._next_selection and pool.counts.max() > _GROWTH * self._recent:
             self._select(threads)
         return placed.T
 
+    @property
+    def _recent(self) -> int:
+        """How many of the latest cuts always stay. Among many states, visits are too sparse to show all that matter."""
+        return 0 if self.visited.shape[1] < _MANY_STATES else _RECENT_PER_STATE * len(self.layer.steerable)
+
     def _select(self, threads: SpinThreadPool | None) -> None:
         pool, visited = self.cuts, np.ascontiguousarray(self.visited.T)
+        keep = (np.arange(pool.counts.max()) >= pool.counts[:, None] - self._recent).astype(np.int64)
         if threads is None:
-            cut_kernels.select_cuts_in_numpy(pool.table, pool.counts, self.visited)
+            cut_kernels.select_cuts_in_numpy(pool.table, pool.counts, self.visited, keep)
         else:
-            keep = np.zeros((len(pool.counts), pool.counts.max()), np.int64)
             parts = _parts(threads, keep.size * len(self.visited) // 8)
             _share(
                 threads, cut_kernels.mark_cuts.bind(pool.table, pool.counts, visited, keep, parts), parts, (3, _BLOCK)
