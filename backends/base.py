@@ -27,6 +27,7 @@ from stochc.compiler.program import Program, Stage
 from stochc.dsl.errors import ModelError
 
 INACCURATE = "inaccurate"  # in `counts`: stage problems whose answers are usable, but prove nothing
+UNCERTIFIED, UNCOMPILED = "uncertified", "uncompiled"  # and those that a kernel handed to HiGHS, for either reason
 SLOPES, DECISIONS, DUALS, BINDING = range(4)  # how much of each answer is wanted; each level includes those before it
 STATUS, VALUE, FUTURE, FIRST_SLOPE = range(4)  # the columns of a batch's table
 
@@ -108,6 +109,9 @@ class StageSolver(ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget warm starts, so that ties are broken as in a new solver."""
 
+    def keep_start(self) -> None:  # noqa: B027
+        """If the backend `keeps_starts`: from now on, `reset` goes back to the present warm start."""
+
 
 class Backend(ABC):
     """Only `solve` must be written. `counts` tallies "solves" and whatever else a backend wants reported."""
@@ -115,6 +119,7 @@ class Backend(ABC):
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities] = Capabilities()
     cheap_start: ClassVar[bool] = False  # whether a stage solver loses next to nothing by `reset`
+    keeps_starts: ClassVar[bool] = False  # whether it can be made to, by `keep_start`
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -139,6 +144,10 @@ class Backend(ABC):
         if not self.capabilities.integers and any(stage.program.integer.any() for stage in stages):
             raise ModelError(f"the `{self.name}` backend cannot solve integer variables", hint="use --backend highs")
         return self
+
+    def choose_for_training(self, stages: list[Stage]) -> Backend:
+        """Like `choose`, for stages that will each be solved many times, under a growing pool of cuts."""
+        return self.choose(stages)
 
 
 class OneByOne(StageSolver):

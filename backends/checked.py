@@ -48,6 +48,10 @@ class _WithoutExtremes(StageSolver):
         for solver in self._solvers.values():
             solver.reset()
 
+    def keep_start(self) -> None:
+        for solver in self._solvers.values():
+            solver.keep_start()
+
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
         states, wanted = np.broadcast_to(states, (len(data), self.stage.incoming)), max(detail, base.DECISIONS)
         table, size = np.empty((len(data), self.widths[wanted])), 1 + _BLOCK_NUMBERS // len(self.stage.program.data)

@@ -1,4 +1,4 @@
-"""Where the dense kernel stops beating HiGHS as a stage grows, and how much of a large run is spent inside HiGHS.
+"""The time of a solve on the dense kernel, the tableau and HiGHS, as a stage grows.
 
 The model is synthetic: four reservoirs and a ring of thermal buses, with more and more periods in each stage.
 """
@@ -8,8 +8,6 @@ from __future__ import annotations
 import tempfile
 import time
 from pathlib import Path
-
-import highspy
 
 import stochc
 
@@ -30,43 +28,26 @@ minimize cost
 """
 
 
-def microseconds(model: stochc.Model, backend: str) -> tuple[float, float]:
-    """CPU time for each solve, and the share of it inside HiGHS's `run`."""
-    inside, run = 0.0, highspy.Highs.run
-
-    def timed(self: highspy.Highs) -> object:
-        nonlocal inside
-        began = time.process_time()
-        status = run(self)
-        inside += time.process_time() - began
-        return status
-
+def microseconds(model: stochc.Model, backend: str) -> float:
     assert model._loaded.problem
-    highspy.Highs.run = timed
-    try:
-        began = time.process_time()
-        policy = model.solve("sddp", backend=backend, iterations=20)
-        seconds = time.process_time() - began
-    finally:
-        highspy.Highs.run = run
-    return 1e6 * seconds / policy._policy.method.backend.counts["solves"], inside / seconds
+    began = time.process_time()
+    policy = model.solve("sddp", backend=backend, iterations=40)
+    return 1e6 * (time.process_time() - began) / policy._policy.method.backend.counts["solves"]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "ring.stoch")
         path.write_text(MODEL)
-        microseconds(stochc.load(path, {"periods": 1}), "dense")
-        print("rows  columns  dense us  highs us  highs / dense  inside HiGHS")
-        for periods in (1, 3, 6, 12, 18, 25, 37, 50, 125, 400):
+        for backend in ("dense", "tableau"):
+            microseconds(stochc.load(path, {"periods": 1}), backend)
+        print("rows  columns  dense us  tableau us  highs us")
+        for periods in (1, 6, 12, 25, 37, 50, 125, 400):
             model = stochc.load(path, {"periods": periods})
             program = model._loaded.problem.stages[1].program
-            dense = microseconds(model, "dense")[0] if program.rows < 500 else float("nan")
-            highs, share = microseconds(model, "highs")
-            print(
-                f"{program.rows:4} {program.columns:8} {dense:9.0f} {highs:9.0f} {highs / dense:14.1f} {share:13.0%}",
-                flush=True,
-            )
+            dense = microseconds(model, "dense") if program.rows < 500 else float("nan")
+            tableau, highs = microseconds(model, "tableau"), microseconds(model, "highs")
+            print(f"{program.rows:4} {program.columns:8} {dense:9.0f} {tableau:11.0f} {highs:9.0f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ def given_columns(stage: Stage) -> Given:
     fixed = (lower == upper) | (np.arange(program.columns) < stage.incoming)
     # A row whose two sides both vary is an equation if its sides are equal in the programme itself.
     own = program.split()
-    equations = (row_lower == row_upper) | (np.isnan(row_lower) & np.isnan(row_upper) & (own.row_lower == own.row_upper))
+    equations = (row_lower == row_upper) | (
+        np.isnan(row_lower) & np.isnan(row_upper) & (own.row_lower == own.row_upper)
+    )
     settled, implied, rows = fixed.copy(), [np.zeros(0, int)], [np.zeros(0, int)]
     while True:
         open_entries = ~settled[program.column_of] & (entries != 0)

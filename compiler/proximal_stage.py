@@ -27,7 +27,9 @@ def with_distances(stage: Stage, columns: Array, ranges: Array) -> Stage:
         (np.tile(rows, 1 + pieces), np.append(columns, new), signs),
     )
     sides = [extended.starts[side] + rows for side in ("row_lower", "row_upper")]
-    return replace(stage, program=extended, varying=np.concatenate([program.moved(stage.varying, extended), new, *sides]))
+    return replace(
+        stage, program=extended, varying=np.concatenate([program.moved(stage.varying, extended), new, *sides])
+    )
 
 
 def distance_data(data: Array, centre: Array, prices: Array) -> Array:

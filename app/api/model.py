@@ -76,7 +76,7 @@ class Model:
         Args:
             policy: One declared in the model, or "sddp", "dla", "tree", "static" or "foresight". By default the first
                 that is declared, or else a kind that suits the model.
-            backend: "auto", "dense", "sparse", "highs", "ipm", "pyomo[:SOLVER]" or "cvxpy[:SOLVER]".
+            backend: "auto", "dense", "tableau", "sparse", "highs", "ipm", "pyomo[:SOLVER]" or "cvxpy[:SOLVER]".
             seed: The random seed. It fixes the result, for any number of workers.
             workers: How many cores to use.
             scheduler: The address of a Dask cluster on which to train SDDP.

@@ -38,7 +38,7 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--backend",
         default="auto",
-        help="auto (the default), dense, sparse, highs, ipm, pyomo[:SOLVER] or cvxpy[:SOLVER]",
+        help="auto (the default), dense, tableau, sparse, highs, ipm, pyomo[:SOLVER] or cvxpy[:SOLVER]",
     )
     parser.add_argument("--iterations", type=at_least(1), metavar="N", help="run exactly N iterations of SDDP")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop training after this long")

@@ -17,7 +17,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\n]")
 
 
 def write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> None:
-    """Numbers get ten significant digits. A text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """Numbers get ten digits. A text that a spreadsheet would run as a formula gets an apostrophe before it.
 
     Lines are put together in pyarrow, which is ten times as fast as pandas' writer.
     """

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stochc.backends import base
-from stochc.backends.base import Backend, Batch, Solution, StageSolver
+from stochc.backends.base import UNCERTIFIED, UNCOMPILED, Backend, Batch, Solution, StageSolver
 from stochc.backends.cuts import Cuts
 from stochc.backends.dense import kernel
 from stochc.backends.dense.work import ANY_COLUMNS, NO_COLUMNS, STATE_COLUMNS, VECTORS
@@ -22,8 +22,6 @@ from stochc.dsl.errors import ModelError
 
 MAX_ROWS = 2_000
 _OPENING = 10  # a new HiGHS model takes as long as this many solves
-UNCERTIFIED = "uncertified"
-UNCOMPILED = "uncompiled"
 
 
 class Dense(Backend):
@@ -37,11 +35,7 @@ class Dense(Backend):
         self.lazy = lazy
 
     def warm_up(self, solves: int) -> bool:
-        if runtime.is_ready(kernel.solve_batch):
-            return True
-        return (not self.lazy or runtime.pays_to_compile(solves, spend=False)) and runtime.make_ready(
-            kernel.solve_batch
-        )
+        return runtime.is_usable(kernel.solve_batch, self.lazy, solves, spend=False)
 
     def choose(self, stages: list[Stage]) -> Backend:
         rows = max(stage.program.rows for stage in stages)
@@ -126,10 +120,8 @@ class DenseSolver(StageSolver):
         return self._finish(problems, detail, shards, threads.run(calls, shards))
 
     def _has_kernel(self, solves: int) -> bool:
-        if runtime.is_ready(kernel.solve_batch):
-            return True
         work = solves * (1 + self.stage.program.rows // 20) + _OPENING * (self._fallback is None)
-        return (not self._lazy or runtime.pays_to_compile(work)) and runtime.make_ready(kernel.solve_batch)
+        return runtime.is_usable(kernel.solve_batch, self._lazy, work)
 
     def _without_kernel(self, problems: tuple[Array, Array, Array, Array], detail: int, shards: int) -> Batch:
         *_, table = problems

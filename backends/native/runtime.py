@@ -41,6 +41,11 @@ def make_ready(*calls: Call) -> bool:
     return all(_PROCESS.loaded.get(call.routine) or _load(call, build=True) for call in calls)
 
 
+def is_usable(call: Call, lazy: bool, solves: int, spend: bool = True) -> bool:
+    """Whether a kernel is to take this many solves. If `lazy`, it is compiled only once that pays."""
+    return is_ready(call) or ((not lazy or pays_to_compile(solves, spend)) and make_ready(call))
+
+
 def has_failed() -> bool:
     return _PROCESS.failure is not None
 

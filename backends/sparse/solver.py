@@ -85,7 +85,7 @@ class SparseSolver(StageSolver):
         if self.cuts.counts.any() or detail > base.DUALS:
             return self._fallback.solve(states, data, nodes, detail)
         if not self._has_kernel(len(nodes)):
-            self.counts["uncompiled"] += len(nodes)
+            self.counts[base.UNCOMPILED] += len(nodes)
             return self._fallback.solve(states, data, nodes, detail)
         table = np.full((len(nodes), self.widths[detail]), float(base.FAILED))
         states, data = np.ascontiguousarray(states, float), np.ascontiguousarray(data, float)
@@ -97,13 +97,11 @@ class SparseSolver(StageSolver):
         left = np.flatnonzero(table[:, base.STATUS])
         if not len(left):
             return Batch(table, self.stage, 0)
-        self.counts["uncertified"] += len(left)
+        self.counts[base.UNCERTIFIED] += len(left)
         again = self._fallback.solve(states[left] if len(states) > 1 else states, data[left], nodes[left], detail)
         table[left] = again.table
         return Batch(table, self.stage, again.failures)
 
     def _has_kernel(self, solves: int) -> bool:
-        if runtime.is_ready(kernel.solve_batch):
-            return True
         work = (solves + 3) * (1 + self.stage.program.rows // 20)
-        return (not self._lazy or runtime.pays_to_compile(work)) and runtime.make_ready(kernel.solve_batch)
+        return runtime.is_usable(kernel.solve_batch, self._lazy, work)

@@ -163,6 +163,4 @@ def certify(p: Problem, t: Tableau, s: Scratch) -> float:
         low = p.lower[first + slot]
         if low > -np.inf:
             violations += not cut_activity(p, slot, s.permuted) >= low - 10 * PRIMAL_TOLERANCE - 1e-11 * abs(low)
-    s.stats[12] += violations > 0
-    s.stats[13] += not abs(primal - dual) <= 1e-8 + 1e-10 * size
     return dual if violations == 0 and abs(primal - dual) <= 1e-8 + 1e-10 * size else np.nan

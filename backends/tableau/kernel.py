@@ -51,12 +51,14 @@ from stochc.backends.tableau.working_set import remove_idle, restart
 from stochc.base.arrays import Array
 
 _MAX_ROUNDS = 400  # of checks on the whole problem
-_MAX_CORRECTIONS = 8
-_SPOILT_BEYOND = 1e5  # tolerances
+_MAX_CORRECTIONS = 8  # in a row
+_PIVOTS_PER_SCAN = 300  # of the pool, if the working set is not feasible sooner
+_PATIENCE = 5_000  # pivots for which an idle variable stays in the working set
+_ROWS_PER_CORRECTION = 8  # a new tableau costs a pass for each row, and pays once corrections are this frequent
 
 
 class Layout(NamedTuple):
-    """`numbers` holds the problem's costs, bounds, entries and, last, its offset. An outcome sets those at `varying`."""
+    """`numbers` holds the problem's costs, bounds, entries and offset. An outcome sets those at `varying`."""
 
     numbers: Floats1
     varying: Ints1
@@ -70,7 +72,7 @@ def _optimise(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int, order
     """Pivot until the working set breaks no bound or cut. The outcome is as for `iterate`."""
     last = t.tally[PIVOTS] + 2_000 + 20 * t.tally[ROWS]
     for _ in range(2_000):
-        outcome = iterate(p, t, s, int(s.knobs[2]), tolerance)
+        outcome = iterate(p, t, s, _PIVOTS_PER_SCAN, tolerance)
         if outcome >= 0:
             return outcome
         added = add_broken_cuts(p, t, s, cuts, count, order)
@@ -87,13 +89,11 @@ def _solve(p: Problem, ref: Reference, t: Tableau, s: Scratch, cuts: Array, coun
     update_values(p, ref, t, s)
     corrections, tolerance = 0, DUAL_TOLERANCE
     for _ in range(_MAX_ROUNDS):
-        s.stats[9] += 1
         row = _optimise(p, t, s, cuts, count, order, tolerance)
         if row == UNFINISHED or t.tally[FULL] or corrections > _MAX_CORRECTIONS:
             break
         error = update_values(p, ref, t, s)
         if error <= 1.0 and row >= 0:
-            s.stats[11] += 1
             if add_helpful(p, ref, t, s, row) == 0:
                 return np.inf
         elif error <= 1.0 and add_infeasible(p, ref, t, s) == 0:
@@ -104,9 +104,7 @@ def _solve(p: Problem, ref: Reference, t: Tableau, s: Scratch, cuts: Array, coun
                     return value
                 tolerance *= 1e-3  # over a wide range, a reduced cost within the tolerance can still open a gap
         corrections = corrections + 1 if error > 1.0 else 0
-        s.stats[10] += error > 1.0
         t.tally[CORRECTIONS] += error > 1.0
-    s.stats[14] += 1
     return np.nan
 
 
@@ -148,10 +146,10 @@ def solve_batch(
         if node != scanned:
             start_scans(p, s, cuts[node], counts[node])
             scanned = node
-        if t.tally[PIVOTS] - t.tally[TIDIED] > s.knobs[3] // 4:
-            remove_idle(p, ref, t, int(s.knobs[3]))
+        if t.tally[PIVOTS] - t.tally[TIDIED] > _PATIENCE // 4:
+            remove_idle(p, ref, t, _PATIENCE)
         for _ in range(2):
-            afresh = t.tally[SPOILT] != 0 or t.tally[CORRECTIONS] > t.tally[ROWS] // s.knobs[5]
+            afresh = t.tally[SPOILT] != 0 or t.tally[CORRECTIONS] > t.tally[ROWS] // _ROWS_PER_CORRECTION
             if afresh:
                 restart(p, ref, t, s)
             for j in layout.rebounded:

@@ -33,6 +33,8 @@ from stochc.base.arrays import Array
 
 FEASIBLE, UNFINISHED = -1, -2
 _TIE = 1e-12  # reduced costs may overshoot zero by this much, for the sake of a larger pivot
+_CANCELLED = 1e-9
+_SPARSE = 8  # a pivot row with fewer than one entry in so many is applied entry by entry
 
 
 @inline
@@ -111,7 +113,6 @@ def _candidates(t: Tableau, s: Scratch, row: int, sign: float) -> int:
     for c in range(count):
         entry = sign * entries[listed[c]]
         s.ratios[c], s.sizes[c] = abs(max(t.columns[PRICE, listed[c]] / entry, 0.0)), abs(entry)
-    s.stats[15] += count
     return int(np.int64(count))
 
 
@@ -124,7 +125,7 @@ def _entering(p: Problem, t: Tableau, s: Scratch, count: int, needed: float) -> 
     listed, ratios, sizes, others = s.listed, s.ratios, s.sizes, s.line
     while count > 0:
         nearest = place_of_least(ratios, count)
-        reach = ratios[nearest] + s.knobs[6] / sizes[nearest]
+        reach = ratios[nearest] + _TIE / sizes[nearest]
         for c in range(count):
             others[c] = 1.0 / sizes[c] if ratios[c] <= reach else np.inf
         best = place_of_least(others, count)
@@ -135,7 +136,6 @@ def _entering(p: Problem, t: Tableau, s: Scratch, count: int, needed: float) -> 
         j = t.nonbasic[column]
         p.side[j] = AT_UPPER if p.side[j] == AT_LOWER else AT_LOWER
         _move(p, t, column, p.upper[j] if p.side[j] == AT_UPPER else p.lower[j])
-        s.stats[0] += 1
         count -= 1
         listed[best], ratios[best], sizes[best] = listed[count], ratios[count], sizes[count]
     return -1
@@ -158,11 +158,7 @@ def _eliminate(t: Tableau, s: Scratch, row: int, column: int, step: float, price
     for i in range(t.tally[ROWS]):
         listed[count], factors[count] = i, table[i, column]
         count += np.uint64((abs(table[i, column]) > ROUNDING) & (i != row))
-    s.stats[1] += count
-    s.stats[2] += count * width
-    s.stats[16] += count * nonzero
-    cancelled = s.knobs[7]
-    if nonzero * s.knobs[8] < width:
+    if nonzero * _SPARSE < width:
         places, found = s.places, np.uint64(0)
         for k in range(width):
             places[found], line[found] = k, own[k]
@@ -174,7 +170,7 @@ def _eliminate(t: Tableau, s: Scratch, row: int, column: int, step: float, price
             values[i] += factor * step
             for e in range(found):
                 before = other[places[e]]
-                entry = other[places[e]] = _sum(before, factor * line[e], cancelled)
+                entry = other[places[e]] = _sum(before, factor * line[e])
                 norm += entry * entry - before * before
             t.weight[i] = max(norm, 1.0)
         return
@@ -184,16 +180,16 @@ def _eliminate(t: Tableau, s: Scratch, row: int, column: int, step: float, price
         other[column] = 0.0
         values[i] += factor * step
         for k in range(width):
-            entry = other[k] = _sum(other[k], factor * line[k], cancelled)
+            entry = other[k] = _sum(other[k], factor * line[k])
             norm += entry * entry
         t.weight[i] = norm
 
 
 @inline
-def _sum(a: float, b: float, cancelled: float) -> float:
+def _sum(a: float, b: float) -> float:
     """Exactly 0 where the terms cancel but for rounding, which would otherwise fill the tableau in."""
     total = a + b
-    return total if abs(total) > cancelled * abs(a) else 0.0
+    return total if abs(total) > _CANCELLED * abs(a) else 0.0
 
 
 @inline

@@ -7,9 +7,12 @@ import numpy as np
 from stochc.backends.cuts import INTERCEPT, THETA
 from stochc.backends.native.calls import inline, noinline
 from stochc.backends.tableau.whole import first_slot
-from stochc.backends.tableau.work import BASIC, OUTSIDE, PRIMAL_TOLERANCE, ROWS, Problem, Scratch, Tableau
+from stochc.backends.tableau.work import BASIC, COLUMNS, OUTSIDE, PRIMAL_TOLERANCE, ROWS, Problem, Scratch, Tableau
 from stochc.backends.tableau.working_set import append_row, has_room, remove_row
 from stochc.base.arrays import Array
+
+SLACK_CUTS = 20  # that keep their rows, since they may soon bind again
+_AT_ONCE = 2
 
 
 @inline
@@ -38,13 +41,11 @@ def _scan(p: Problem, s: Scratch, cuts: Array, count: int, order: Array) -> None
         a, xa = cuts[moved[k]], changes[k]
         for c in range(count):
             heights[c] += xa * a[c]
-    s.stats[6] += 1
-    s.stats[7] += found * count
 
 
 @inline
-def _free_slot(p: Problem, t: Tableau, spare: int) -> int:
-    """An empty slot. Once `spare` cuts are slack, the one with the most slack makes way. -1 if there is none."""
+def _free_slot(p: Problem, t: Tableau) -> int:
+    """An empty slot. Once `SLACK_CUTS` are slack, the one with the most slack makes way. -1 if there is none."""
     first, empty, loosest, most, slack_cuts = first_slot(p), -1, -1, -np.inf, 0
     for slot in range(len(p.slots)):
         j = first + slot
@@ -54,7 +55,7 @@ def _free_slot(p: Problem, t: Tableau, spare: int) -> int:
             slack_cuts += 1
             if p.x[j] - p.lower[j] > most:
                 loosest, most = slot, p.x[j] - p.lower[j]
-    if empty >= 0 and (slack_cuts < spare or most < 0.0):
+    if empty >= 0 and (slack_cuts < SLACK_CUTS or most < 0.0):
         return empty
     if loosest >= 0:
         remove_row(t, t.position[first + loosest])
@@ -63,7 +64,7 @@ def _free_slot(p: Problem, t: Tableau, spare: int) -> int:
 
 @inline
 def _bring_in(p: Problem, t: Tableau, s: Scratch, cuts: Array, order: Array, cut: int) -> bool:
-    slot = _free_slot(p, t, int(s.knobs[1]))
+    slot = _free_slot(p, t)
     if slot < 0 or not has_room(t, 1, 0):
         return False
     j, factors, activity = first_slot(p) + slot, p.slots[slot], 0.0
@@ -73,12 +74,11 @@ def _bring_in(p: Problem, t: Tableau, s: Scratch, cuts: Array, order: Array, cut
     p.x[j], p.lower[j], p.reduced[j], p.side[j], p.slot_cut[slot] = activity, cuts[INTERCEPT, cut], 0.0, BASIC, cut
     for i in range(t.tally[ROWS]):
         s.given[t.basic[i]] = 0.0
-    for k in range(t.tally[1]):
+    for k in range(t.tally[COLUMNS]):
         s.given[t.nonbasic[k]] = 0.0
     for k in range(1 + p.decided):
         s.given[p.cut_columns[k]] += factors[k]
     append_row(t, j, s.given)
-    s.stats[8] += 1
     return True
 
 
@@ -91,7 +91,7 @@ def add_broken_cuts(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int,
     _scan(p, s, cuts, count, order)
     heights, theta, added = s.heights, abs(p.x[p.theta]), 0
     bits, ceiling = heights.view(np.int64), np.int64(0x7FF0000000000000)
-    while added < s.knobs[0]:
+    while added < _AT_ONCE:
         top = np.int64(0)
         for c in range(count):
             top = max(top, bits[c] if bits[c] < ceiling else 0)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from stochc.compiler.presolve import Given
-from typing import NamedTuple
-
 import highspy
 import numpy as np
 
 from stochc.backends.highs_model import Status, load
 from stochc.backends.tableau.work import Reference
 from stochc.base.arrays import Array
+from stochc.compiler.presolve import Given
 from stochc.compiler.program import Part, Program, Stage
 
 
@@ -21,9 +19,9 @@ def has_fixed_matrix(stage: Stage, given: Given) -> bool:
 
 
 def find_reference(program: Program, given: Given, variables: int) -> tuple[Reference, Array] | None:
-    """An optimal basis of one problem, with implied columns basic and fixed ones not; and the variables at upper bounds.
+    """An optimal basis of one problem, and the variables that are at their upper bounds.
 
-    None if the problem has no optimum.
+    Implied columns are basic, and fixed ones are not. None if the problem has no optimum.
     """
     from scipy.sparse import eye_array, hstack
     from scipy.sparse.linalg import spsolve
@@ -43,7 +41,10 @@ def find_reference(program: Program, given: Given, variables: int) -> tuple[Refe
     basis = model.getBasis()
     if model.getModelStatus() != Status.kOptimal or not basis.valid:
         return None
-    statuses, names = np.array([each.value for each in basis.col_status + basis.row_status]), np.append(columns, n + 1 + rows)
+    statuses, names = (
+        np.array([each.value for each in basis.col_status + basis.row_status]),
+        np.append(columns, n + 1 + rows),
+    )
     basic = np.append(given.implied, names[statuses == highspy.HighsBasisStatus.kBasic.value])
     every = hstack([matrix, np.zeros((program.rows, 1)), -eye_array(program.rows)], format="csc")
     is_basic = np.arange(variables) > n + program.rows
@@ -65,7 +66,10 @@ def _factorise(basis: Array, basic: Array) -> tuple[Array, Array, Array, Array, 
     lu = splu(basis[:, matched], "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
     lower, upper = lu.L.tocoo(), lu.U.tocoo()
     scale = 1 / lu.U.diagonal()
-    below, above = (lower.row > lower.col) & (lower.data != 0), np.flatnonzero((upper.row < upper.col) & (upper.data != 0))[::-1]
+    below, above = (
+        (lower.row > lower.col) & (lower.data != 0),
+        np.flatnonzero((upper.row < upper.col) & (upper.data != 0))[::-1],
+    )
     target, source = np.append(lower.row[below], upper.row[above]), np.append(lower.col[below], upper.col[above])
     factor = np.append(lower.data[below], (upper.data * scale[upper.col])[above])
     places = basic[matched][np.argsort(lu.perm_c)], np.argsort(lu.perm_r), target, source

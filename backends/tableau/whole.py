@@ -1,6 +1,6 @@
 """Passes over the whole problem: products with its matrix, and solves with the reference basis.
 
-A cut's variable counts as basic in the reference basis. `values` and `prices` give what the tableau of that basis would.
+A cut's variable counts as basic in the reference basis.
 """
 
 from __future__ import annotations

@@ -14,7 +14,9 @@ ROUNDING = 1e-11  # an entry of the tableau below this is taken for zero
 
 BASIC, AT_LOWER, AT_UPPER, AT_ZERO = range(4)
 OUTSIDE = -1  # the position of a variable that is not in the working set
-# The entries of `Tableau.tally`. `SPOILT` says that rounding has built up, and `FULL` that there is no room to grow.
+# The entries of `Tableau.tally`. `TIDIED` is the count of `PIVOTS` when idle variables were last taken out, and
+# `CORRECTIONS` counts since the tableau was computed. It is `SPOILT` if it must be computed afresh, and `FULL` if it
+# needs more room. The cuts that it holds are those of `NODE`.
 ROWS, COLUMNS, PIVOTS, TIDIED, CORRECTIONS, SPOILT, FULL, NODE, TALLIES = range(9)
 
 
@@ -48,7 +50,7 @@ class Problem(NamedTuple):
 class Reference(NamedTuple):
     """One basis of the stage without its cuts, factorised once.
 
-    With `v[k]` the right-hand side of row `rows[k]`, take `v[target[e]] -= factor[e] * v[source[e]]` for each e in turn.
+    With `v[k]` the right-hand side of row `rows[k]`, take `v[target[e]] -= factor[e] * v[source[e]]` for each e.
     Then `v[k] * scale[k]` is the value of variable `basic[k]`. The steps in reverse solve with the transposed basis.
     """
 
@@ -89,5 +91,3 @@ class Scratch(NamedTuple):
     places: Places1
     heights: Floats1
     scanned_at: Floats1
-    knobs: Floats1
-    stats: Ints1

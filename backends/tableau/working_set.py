@@ -1,6 +1,6 @@
 """Bring variables into the tableau, and take idle ones out.
 
-A variable outside it keeps the status that it has in the reference basis. So one can leave only while it has that status.
+A variable outside it keeps the status that it has in the reference basis. So only one with that status can leave.
 """
 
 from __future__ import annotations
@@ -89,7 +89,6 @@ def add_row(p: Problem, ref: Reference, t: Tableau, s: Scratch, j: int) -> None:
         for k in range(len(ref.basic)):
             s.given[ref.basic[k]] = 0.0
         append_row(t, j, s.given)
-        s.stats[3] += 1
 
 
 @noinline
@@ -107,7 +106,6 @@ def add_column(p: Problem, ref: Reference, t: Tableau, s: Scratch, j: int) -> No
             t.weight[i] += entry * entry
         t.nonbasic[column], t.position[j], t.last_used[j] = j, column, t.tally[PIVOTS]
         t.tally[COLUMNS] += 1
-        s.stats[4] += 1
 
 
 @noinline
@@ -165,4 +163,3 @@ def restart(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> None:
             t.tally[COLUMNS] += 1
     for k in range(count):
         add_row(p, ref, t, s, rows[k])
-    s.stats[5] += 1

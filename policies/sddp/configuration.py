@@ -10,9 +10,9 @@ from stochc.policies.sddp.gap import ENUMERABLE
 from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.integer_cuts import IntegerCuts
 from stochc.policies.sddp.interfaces import CutRule, Regularisation
-from stochc.policies.sddp.proximal import Proximal
 from stochc.policies.sddp.multicut import MultiCut
 from stochc.policies.sddp.options import SDDPOptions
+from stochc.policies.sddp.proximal import Proximal
 from stochc.policies.sddp.trial_states import SampledPaths
 from stochc.policies.sddp.trust_region import TrustRegion
 

@@ -14,6 +14,8 @@ from stochc.policies.infeasibility.explain import solve_or_repair
 from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.ties import AuditedStates, TieBreaker
 
+_WARMING = 20  # outcomes
+
 
 class StageController(Controller):
     """Solves each stage with what was really observed, under the cuts of the nearest lattice node."""
@@ -41,6 +43,8 @@ class StageController(Controller):
         stage, cuts = graph.problem.stages[t], graph.value_functions[t].cuts
         if t not in self.solvers:
             self.solvers[t] = stage_solver(backend, stage, cuts)
+            if backend.keeps_starts and t:
+                self._warm(t)
             if t < len(audited) and (stage.outgoing >= stage.incoming).any():
                 self.tie_breakers[t] = TieBreaker(backend, stage, cuts, audited[t - 1] if t else None, audited[t])
         batch, repaired = solve_or_repair(self.solvers[t], graph.problem.labels, t, states, seen, data, nodes)
@@ -48,6 +52,15 @@ class StageController(Controller):
         if t in self.tie_breakers:
             self.tie_breakers[t].settle(batch, states, data, nodes)
         return Action(batch.x, batch.duals, batch.slopes, repaired)
+
+    def _warm(self, t: int) -> None:
+        """Give stage t a start that depends on the policy alone, and not on what has been decided before."""
+        fan, visited = self.graph.layers[t - 1].fan, self.graph.value_functions[t - 1].visited
+        if len(visited):
+            some = np.unique(np.linspace(0, len(fan.nodes) - 1, _WARMING).astype(int))
+            self.solvers[t].solve(visited[-1:], fan.data[some], fan.nodes[some])
+            self.solvers[t].keep_start()
+            self.solvers[t].reset()
 
 
 def _neighbours_first(states: Array, data: Array, nodes: Array) -> Array | None:

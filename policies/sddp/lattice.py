@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from stochc.compiler.presolve import decided_states, given_columns
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -12,6 +11,7 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.compiler.bounds import Limits, derive_limits
 from stochc.compiler.commitments import Split
+from stochc.compiler.presolve import decided_states, given_columns
 from stochc.compiler.problem import Multistage
 from stochc.compiler.program import Stage
 from stochc.dsl.errors import ModelError
@@ -43,7 +43,7 @@ class Fan:
         return _pairs(self.nodes.tobytes(), states)
 
     def near_pairs(self, states: Array) -> tuple[Array, Array, Array]:
-        """Like `pairs`, in an order that keeps each problem near the one before it. That is worth finding for large stages.
+        """Like `pairs`, in an order that keeps each problem near the one before it, for large stages.
 
         Either the states or the outcomes change at every step: whichever differ less from their neighbours.
         """

@@ -50,7 +50,7 @@ class SDDP(Policy):
         super().__init__(problem, backend, options)
         self.split = Split(problem) if _decomposes(problem, backend, options.decompose) else None
         self.problem = self.split.inner if self.split else problem
-        self.backend = backend.choose(list(self.problem.stages[bool(self.split) :]))
+        self.backend = backend.choose_for_training(list(self.problem.stages[bool(self.split) :]))
         self.graph = PolicyGraph(self.problem, self.backend, options, self.split)
         self.bound = -np.inf
         self.audited: list[AuditedStates] = []  # by stage, while the status is "optimal"
@@ -204,9 +204,11 @@ class SDDP(Policy):
 
 def _decomposes(problem: Multistage, backend: Backend, asked: bool | None) -> bool:
     """By default, where many decisions are made at the start of a horizon too large to audit exactly."""
-    possible = problem.cycle is None and backend.name in ("dense", "highs")
+    possible = problem.cycle is None and backend.name in ("dense", "tableau", "highs")
     if asked and not possible:
-        raise ModelError("`decompose` needs a finite horizon, and the dense or highs backend", hint="leave it out")
+        raise ModelError(
+            "`decompose` needs a finite horizon, and the dense, tableau or highs backend", hint="leave it out"
+        )
     if asked is None:
         several = any((stage.outgoing >= stage.incoming).sum() > 1 for stage in problem.stages[1:])
         many = count_commitments(problem) > _MANY_COMMITMENTS[several]

@@ -1,12 +1,12 @@
 """Regularisation by a proximal term, after Asamov and Powell (2018), with its weights taken from the cuts.
 
-A few cuts in many dimensions are nearly flat, so the policy runs to a corner: some reservoirs full and the others empty.
+A few cuts in many dimensions are nearly flat, so the policy runs to a corner: some reservoirs full and others empty.
 A cut there says little about the states that matter. So forward passes pay for the squared distance from the recent
 trial states, which stands in for the curvature that the cuts lack. Cuts and bounds are never made under that cost.
 
 At strength 1, a state that is its whole range away from the centre has its marginal value changed by its usual size. So
-the term has no units to choose. The strength falls as the bound settles. Within a batch it runs from twice that down to
-zero, so the real policy's states are always among the trials, and SDDP converges as it does without.
+the term has no units to choose. The strength falls to zero as the bound settles, so SDDP converges as it does without.
+The paths of a batch spread from twice that strength to almost none, so some stay close to the real policy's.
 """
 
 from __future__ import annotations
@@ -40,7 +40,9 @@ class Proximal(Regularisation):
         It stays high until there have been as many iterations as states, since the bound may not have begun to move.
         """
         self._history += [(iterations, bound)] if np.isfinite(bound) else []
-        earlier = [old for when, old in self._history if when <= iterations // 2] or [old for _, old in self._history[:1]]
+        earlier = [old for when, old in self._history if when <= iterations // 2] or [
+            old for _, old in self._history[:1]
+        ]
         gain = (bound - earlier[-1]) / max(abs(bound), 1e-3) if earlier else 0.0
         self._iterations = iterations
         self._strength = min(1.0, max(gain**0.5, self._dimension / (self._dimension + iterations)))
@@ -61,7 +63,7 @@ class Proximal(Regularisation):
         if not len(layer.steerable) or (term := self._term(problems)) is None:
             return None
         centre, prices = term
-        strengths = self._strength * (np.linspace(2, 0, count) if count > 1 else np.ones(1))
+        strengths = self._strength * (2 - (2 * np.arange(count) + 1) / count)
         data = distance_data(problems.data, centre, np.outer(strengths, prices))
         fan = replace(problems.fan, data=data, nodes=problems.nodes)
         self._solver.share_workers_of(self.graph.solver)

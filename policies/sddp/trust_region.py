@@ -6,7 +6,6 @@ range, and widens with the iterations until it holds nothing back. Cuts and boun
 
 from __future__ import annotations
 
-from stochc.policies.sddp.interfaces import Regularisation
 import numpy as np
 
 from stochc.backends import base
@@ -16,6 +15,7 @@ from stochc.base.arrays import Array
 from stochc.compiler.boxed_stage import Boxed
 from stochc.policies.sddp.batch_solver import Problems
 from stochc.policies.sddp.graph import PolicyGraph
+from stochc.policies.sddp.interfaces import Regularisation
 
 _DOUBLES_AFTER = 200  # iterations
 _MEMORY = 0.5  # the share of the old centre that a new trial leaves

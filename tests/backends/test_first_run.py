@@ -107,7 +107,7 @@ def test_cuts_in_numpy_are_those_of_the_machine_code():
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
     (pool, counts, _), (other, other_counts, _) = made
     keep = np.zeros((4, 48), np.int64)
-    cut_kernels.select_cuts_in_numpy(pool, counts, states[:3])
+    cut_kernels.select_cuts_in_numpy(pool, counts, states[:3], np.zeros((len(counts), counts.max())))
     cut_kernels.mark_cuts(other, other_counts, states[:3].T.copy(), keep, 1, np.empty((3, 16)), 0)
     cut_kernels.drop_cuts(other, other_counts, keep)
     assert counts.tolist() == other_counts.tolist() and counts.sum() > 3

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from stochc.stdlib.processes.estimation.recursion import growth
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError
+from stochc.stdlib.processes.estimation.recursion import growth
 
 MOST_LAGS = 6
 UNIT_ROOT = 1 - 1e-9
@@ -124,7 +124,9 @@ def autoregress(
     for each in range(groups):
         own = group[rows] == each
         target, used = x[rows[own]] / spread, lags[own] / np.tile(spread, order)
-        weights = _on_own_past(regress, target, used, orders) if isinstance(orders, np.ndarray) else regress(target, used)
+        weights = (
+            _on_own_past(regress, target, used, orders) if isinstance(orders, np.ndarray) else regress(target, used)
+        )
         errors = target - used @ weights
         moments = errors.T @ errors / (len(errors) - order * coupled)
         if multiplicative:  # so that the shocks explain the errors' own spread, whatever the level

@@ -93,7 +93,7 @@ def _coefficients(settings: Settings, series: int, stage: int) -> Array:
 
 @dataclass(eq=False, kw_only=True)
 class VAR(Linear):
-    """An `order` of None and an empty `noise` are chosen by the fit. If `diagonal`, a series follows only its own past."""
+    """An `order` of None and an empty `noise` are chosen by the fit. `diagonal` keeps each series to its own past."""
 
     order: int | None = None
     trend: bool = False
