@@ -109,6 +109,9 @@ class StageSolver(ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget warm starts, so that ties are broken as in a new solver."""
 
+    def start_from(self, other: StageSolver) -> None:  # noqa: B027
+        """Take a warm start from an idle solver of a similar stage, if that is possible."""
+
     def keep_start(self) -> None:  # noqa: B027
         """If the backend `keeps_starts`: from now on, `reset` goes back to the present warm start."""
 

@@ -42,14 +42,23 @@ class _WithoutExtremes(StageSolver):
     def __init__(self, backend: Backend, stage: Stage, cuts: Cuts) -> None:
         super().__init__(stage, cuts)
         self.backend = backend
-        self._solvers: dict[Relaxation, StageSolver] = {}
+        self.solvers: dict[Relaxation, StageSolver] = {}
 
     def reset(self) -> None:
-        for solver in self._solvers.values():
+        for solver in self.solvers.values():
             solver.reset()
 
+    def start_from(self, other: StageSolver) -> None:
+        for relaxation, solver in other.solvers.items() if isinstance(other, _WithoutExtremes) else ():
+            self._solver(relaxation).start_from(solver)
+
+    def _solver(self, relaxation: Relaxation) -> StageSolver:
+        if relaxation not in self.solvers:
+            self.solvers[relaxation] = self.backend.stage_solver(relaxation.of_stage(self.stage), self.cuts)
+        return self.solvers[relaxation]
+
     def keep_start(self) -> None:
-        for solver in self._solvers.values():
+        for solver in self.solvers.values():
             solver.keep_start()
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
@@ -68,9 +77,7 @@ class _WithoutExtremes(StageSolver):
         self, relaxation: Relaxation, states: Array, data: Array, nodes: Array, detail: int
     ) -> tuple[Array, Array]:
         stage = self.stage
-        if relaxation not in self._solvers:
-            self._solvers[relaxation] = self.backend.stage_solver(relaxation.of_stage(stage), self.cuts)
-        batch = self._solvers[relaxation].solve(states, relaxation.of_outcomes(stage, data), nodes, detail)
+        batch = self._solver(relaxation).solve(states, relaxation.of_outcomes(stage, data), nodes, detail)
         numbers, optimal = stage.all_data(data), batch.status == base.OPTIMAL
         batch.x[:] = without_noise(stage.program, numbers, batch.x)
         exact = relaxation.is_exact(stage.program, numbers, np.where(optimal[:, None], batch.x, 0.0))

@@ -61,24 +61,26 @@ class SparseSolver(StageSolver):
             np.zeros(1, np.int64), np.empty(most, np.uint32), np.empty(most), np.zeros(most + 1, np.uint32),
             np.empty(room, np.uint32), np.empty(room),
         )  # fmt: skip
-        self._basis = np.empty(n + m, np.int8)
+        self.basis = np.empty(n + m, np.int8)
         spaces = np.zeros((kernel.FLOAT_VECTORS, n + m)), np.zeros((kernel.INT_VECTORS, n + m), np.int32)
         varying = stage.varying.astype(np.int64)
-        self._kernel = kernel.solve_batch.bind(matrix, etas, *spaces, self._basis, program.data, varying)
+        self._kernel = kernel.solve_batch.bind(matrix, etas, *spaces, self.basis, program.data, varying)
         self.reset()
 
     def reset(self) -> None:
-        self._basis[:] = kernel.BASIC
-        self._basis[: self.stage.program.columns] = kernel.AT_LOWER
+        self.basis[:] = kernel.BASIC
+        self.basis[: self.stage.program.columns] = kernel.AT_LOWER
         self._fallback.reset()
 
-    def start_from(self, other: SparseSolver) -> None:
+    def start_from(self, other: StageSolver) -> None:
         """Take another stage's basis, for the columns and rows that have the same ids in both."""
+        if not isinstance(other, SparseSolver):
+            return
         own, theirs = self.stage, other.stage
         _, here, there = np.intersect1d(own.column_ids, theirs.column_ids, return_indices=True)
-        self._basis[here] = other._basis[there]
+        self.basis[here] = other.basis[there]
         _, here, there = np.intersect1d(own.row_ids, theirs.row_ids, return_indices=True)
-        self._basis[own.program.columns + here] = other._basis[theirs.program.columns + there]
+        self.basis[own.program.columns + here] = other.basis[theirs.program.columns + there]
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
         self.counts["solves"] += len(nodes)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -23,7 +25,6 @@ def find_reference(program: Program, given: Given, variables: int) -> tuple[Refe
 
     Implied columns are basic, and fixed ones are not. None if the problem has no optimum.
     """
-    from scipy.sparse import eye_array, hstack
     from scipy.sparse.linalg import spsolve
 
     n, matrix = program.columns, program.matrix()
@@ -46,25 +47,37 @@ def find_reference(program: Program, given: Given, variables: int) -> tuple[Refe
         np.append(columns, n + 1 + rows),
     )
     basic = np.append(given.implied, names[statuses == highspy.HighsBasisStatus.kBasic.value])
-    every = hstack([matrix, np.zeros((program.rows, 1)), -eye_array(program.rows)], format="csc")
-    is_basic = np.arange(variables) > n + program.rows
+    reference = factorised(program, basic, variables)
+    return None if reference is None else (reference, names[statuses == highspy.HighsBasisStatus.kUpper.value])
+
+
+def factorised(program: Program, basic: Array, variables: int) -> Reference | None:
+    """The reference with these basic variables; None if they make no basis."""
+    from scipy.sparse import eye_array, hstack
+
+    every = hstack([program.matrix(), np.zeros((program.rows, 1)), -eye_array(program.rows)], format="csc")
+    every.eliminate_zeros()
+    is_basic = np.arange(variables) > program.columns + program.rows
     is_basic[basic] = True
     try:
-        factors = _factorise(every[:, basic], basic)
+        return Reference(*_factors(every[:, basic], basic), is_basic.astype(np.int8))
     except (RuntimeError, ValueError):  # singular, or not square
         return None
-    return Reference(*factors, is_basic.astype(np.int8)), names[statuses == highspy.HighsBasisStatus.kUpper.value]
 
 
-def _factorise(basis: Array, basic: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+def _factors(basis: Any, basic: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
     """The first fields of a `Reference`."""
     from scipy.sparse.csgraph import maximum_bipartite_matching
     from scipy.sparse.linalg import splu
 
     # With no zero on the diagonal, a symmetric ordering fills in far less than one of the columns alone.
     matched = maximum_bipartite_matching(basis.tocsr(), "column")
+    if (matched < 0).any():
+        raise ValueError("no basis")
     lu = splu(basis[:, matched], "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
     lower, upper = lu.L.tocoo(), lu.U.tocoo()
+    if np.abs(lu.U.diagonal()).min() < 1e-9:
+        raise ValueError("nearly singular")
     scale = 1 / lu.U.diagonal()
     below, above = (
         (lower.row > lower.col) & (lower.data != 0),

@@ -14,7 +14,7 @@ from stochc.backends.highs import Highs, WarmSolver
 from stochc.backends.native import runtime
 from stochc.backends.tableau import kernel, work
 from stochc.backends.tableau.buffers import first_tableau, lay_out, new_scratch, with_room
-from stochc.backends.tableau.reference import find_reference, has_fixed_matrix
+from stochc.backends.tableau.reference import factorised, find_reference, has_fixed_matrix
 from stochc.base.arrays import Array
 from stochc.compiler.presolve import Given, given_columns
 from stochc.compiler.program import Stage
@@ -67,29 +67,47 @@ class _Start(NamedTuple):
 class TableauSolver(StageSolver):
     def __init__(self, stage: Stage, cuts: Cuts, given: Given, counts: Counter[str], lazy: bool = False) -> None:
         super().__init__(stage, cuts)
-        self.counts, self._given, self._lazy = counts, given, lazy
-        self._layout, self._problem = lay_out(stage, cuts.floor, given)
+        self.counts, self.given, self._lazy = counts, given, lazy
+        self._layout, self.problem = lay_out(stage, cuts.floor, given)
         self._kept: tuple[_Start, list[Array]] | None = None
         self.reset()
 
+    def start_from(self, other: StageSolver) -> None:
+        """Take the reference basis and the working set of a stage with the same variables, if that is a basis here."""
+        if not isinstance(other, TableauSolver) or other.start is None or other.shape != self.shape:
+            return
+        reference, tableau = (
+            factorised(self.stage.program, other.start.reference.basic, len(self.problem.x)),
+            other.start.tableau,
+        )
+        if reference is not None:
+            self.start = _Start(reference, with_room(tableau, *tableau.table.shape), self.cuts.revision)
+            self.start.tableau.tally[work.SPOILT], self.problem.side[:] = 1, other.problem.side
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """What must be the same for a basis of one stage to serve in another."""
+        p, stage = self.problem, self.stage
+        return stage.incoming, stage.program.rows, p.decided, p.cut_columns.tolist(), self.given.implied.tolist()
+
     def keep_start(self) -> None:
-        if self._start is not None and self._credit > 0:
-            tableau = with_room(self._start.tableau, *self._start.tableau.table.shape)
-            self._kept = self._start._replace(tableau=tableau), [each.copy() for each in self._changing]
+        if self.start is not None and self._credit > 0:
+            tableau = with_room(self.start.tableau, *self.start.tableau.table.shape)
+            self._kept = self.start._replace(tableau=tableau), [each.copy() for each in self._changing]
 
     def reset(self) -> None:
-        self._start: _Start | None = None
+        self.start: _Start | None = None
         self._fallback: WarmSolver | None = None
         self._credit = _CREDIT
         if self._kept is not None:
             start, copies = self._kept
-            self._start = start._replace(tableau=with_room(start.tableau, *start.tableau.table.shape))
+            self.start = start._replace(tableau=with_room(start.tableau, *start.tableau.table.shape))
             for array, copy in zip(self._changing, copies):
                 array[:] = copy
 
     @property
     def _changing(self) -> list[Array]:
-        p = self._problem
+        p = self.problem
         return [self._layout.numbers, p.x, p.reduced, p.side, p.slots, p.slot_cut]
 
     def solve(self, states: Array, data: Array, nodes: Array, detail: int = base.SLOPES) -> Batch:
@@ -100,10 +118,10 @@ class TableauSolver(StageSolver):
         load = (len(nodes) + _OPENING * (self._fallback is None)) * (1 + self.stage.program.rows // 20)
         compiled, done = runtime.is_usable(kernel.solve_batch, self._lazy, load), 0
         while compiled and self._credit > 0 and done < len(nodes):
-            self._start = self._start or self._first_start(states[done], data[done])
-            part = slice(done, done + (1 if self._start is None else _CREDIT))
-            if self._start is not None:
-                self._run(self._start, states[part], data[part], nodes[part], table[part])
+            self.start = self.start or self._first_start(states[done], data[done])
+            part = slice(done, done + (1 if self.start is None else _CREDIT))
+            if self.start is not None:
+                self._run(self.start, states[part], data[part], nodes[part], table[part])
             solved = table[part, base.STATUS] == base.OPTIMAL
             self._credit = min(self._credit + 2 * int(solved.sum()) - len(solved), 100 * _CREDIT)
             done = part.stop
@@ -120,33 +138,29 @@ class TableauSolver(StageSolver):
 
     def _first_start(self, state: Array, data: Array) -> _Start | None:
         """Take the reference basis from one problem, and begin a working set with the variables of the cuts."""
-        p = self._problem
-        found = find_reference(self.stage.instance(state, data), self._given, len(p.x))
+        p = self.problem
+        found = find_reference(self.stage.instance(state, data), self.given, len(p.x))
         if found is None:
             return None
         reference, at_upper = found
-        p.lower[: len(state)] = p.upper[: len(state)] = state
-        self._layout.numbers[self._layout.varying] = data
         p.side[:], p.side[at_upper] = work.AT_LOWER, work.AT_UPPER
-        p.side[np.isinf(p.lower) & np.isinf(p.upper)] = work.AT_ZERO
-        p.x[:] = np.nan_to_num(np.where(p.side == work.AT_UPPER, p.upper, p.lower), posinf=0, neginf=0)
         return _Start(reference, first_tableau(p), self.cuts.revision)
 
     def _run(self, start: _Start, states: Array, data: Array, nodes: Array, table: Array) -> None:
         cuts, tableau, done = self.cuts, start.tableau, 0
         if cuts.revision != start.revision:
             tableau.tally[work.NODE] = -1
-        scratch = new_scratch(self._problem, cuts.table.shape[2])
+        scratch = new_scratch(self.problem, cuts.table.shape[2])
         while True:
             done += kernel.solve_batch(
-                self._layout, self._problem, start.reference, tableau, scratch, cuts.table, cuts.counts,
+                self._layout, self.problem, start.reference, tableau, scratch, cuts.table, cuts.counts,
                 states[done:], data[done:], nodes[done:], table[done:],
             )  # fmt: skip
-            self._start = _Start(start.reference, tableau, cuts.revision)
+            self.start = _Start(start.reference, tableau, cuts.revision)
             if done == len(nodes):
                 return
             rows, columns = np.maximum(tableau.table.shape, tableau.tally[[work.ROWS, work.COLUMNS]] * 5 // 4 + 16)
             if rows * columns > MAX_ENTRIES:
-                self._start, self._credit = None, -_CREDIT
+                self.start, self._credit = None, -_CREDIT
                 return
             tableau = with_room(tableau, rows, columns)

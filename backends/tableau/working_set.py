@@ -6,12 +6,13 @@ A variable outside it keeps the status that it has in the reference basis. So on
 from __future__ import annotations
 
 from stochc.backends.native.calls import inline, noinline
+from stochc.backends.tableau.pivots import seat
 from stochc.backends.tableau.whole import first_slot, prices, values
 from stochc.backends.tableau.work import (
-    AT_LOWER,
     BASIC,
     COLUMNS,
     CORRECTIONS,
+    DUAL_TOLERANCE,
     FULL,
     OUTSIDE,
     PIVOTS,
@@ -151,14 +152,15 @@ def restart(p: Problem, ref: Reference, t: Tableau, s: Scratch) -> None:
     rows, first, count = s.listed, first_slot(p), 0
     t.tally[ROWS], t.tally[COLUMNS], t.tally[SPOILT], t.tally[CORRECTIONS] = 0, 0, 0, 0
     for j in range(len(p.x)):
-        p.x[j], p.reduced[j] = p.x[j] if abs(p.x[j]) < 1e300 else 0.0, 0.0
+        p.x[j], p.reduced[j] = 0.0, 0.0
         if ref.is_basic[j]:
             p.side[j] = BASIC
             if t.position[j] != OUTSIDE and j < first:
                 rows[count], count = j, count + 1
             t.position[j] = OUTSIDE
-        elif t.position[j] != OUTSIDE:
-            p.side[j] = AT_LOWER if p.side[j] == BASIC else p.side[j]
+            continue
+        p.x[j] = seat(p, j, DUAL_TOLERANCE)
+        if t.position[j] != OUTSIDE:
             t.nonbasic[t.tally[COLUMNS]], t.position[j] = j, t.tally[COLUMNS]
             t.tally[COLUMNS] += 1
     for k in range(count):

@@ -188,7 +188,7 @@ class _Replanner(Controller):
             own = schedule.lookahead(t, int(nodes[group[0]])) if written else ahead
             pool = cuts if cuts is not None and own.shape.valued else Cuts(0)
             solver = stage_solver(self.policy.backend_for(own.stage), own.stage, pool)
-            if type(solver) is type(self.solver) and hasattr(solver, "start_from"):
+            if self.solver is not None:
                 solver.start_from(self.solver)
             self.solver = solver
             batch, repaired = solve_or_repair(

@@ -92,6 +92,9 @@ class BatchSolver:
         key = (t, relax and layer.relaxed is not layer.stage, number)
         if key not in self._solvers:
             self._solvers[key] = stage_solver(self.backend, layer.relaxed if relax else layer.stage, self.pools[t])
+            neighbour = self._solvers.get((t + 1, *key[1:])) or self._solvers.get((t - 1, *key[1:]))
+            if neighbour is not None and self.backend.keeps_starts:
+                self._solvers[key].start_from(neighbour)
         return self._solvers[key]
 
     def solve(self, problems: Problems, detail: int, relax: bool = False) -> Batch:
