@@ -12,11 +12,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from stochc.base.errors import StochcError
 from stochc.dsl.errors import SolverError
 from stochc.parallel.base import Executor, Job, describe
+from stochc.parallel.copying import pickled
 
 _PATIENCE = 60  # seconds to wait for a first worker
 _Item = TypeVar("_Item")
@@ -112,7 +111,7 @@ class ClusterExecutor(Executor[_Item, _Result]):
         super().__init__(job)
         self.cluster = cluster
         try:
-            copied = cloudpickle.dumps(job)
+            copied = pickled(job)
         except Exception as error:
             message = f"this work cannot be sent to a cluster ({describe(error)})"
             raise StochcError(message, "leave out the scheduler") from None

@@ -15,6 +15,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from stochc.parallel.base import WorkerFailed, describe, warn_alone
+from stochc.parallel.copying import pickled
 from stochc.parallel.worker import WorkerProcess, serve
 
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import main; main()"
@@ -62,14 +63,13 @@ def keeping_interpreters() -> Iterator[list[Interpreter]]:
 
 @contextmanager
 def interpreters(job: Any, count: int) -> Iterator[list[Interpreter]]:
-    import cloudpickle
 
     with keeping_interpreters() as known:
         in_use = [worker for worker in known if worker.alive and not worker.in_use][:count]
         try:
             if getattr(sys, "frozen", False):
                 raise WorkerFailed("a frozen program cannot start Python")
-            copied = cloudpickle.dumps(job)
+            copied = pickled(job)
             while len(in_use) < count:
                 known.append(Interpreter())
                 in_use.append(known[-1])

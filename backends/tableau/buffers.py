@@ -73,4 +73,4 @@ def _empty(rows: int, columns: int, position: Array, last_used: Array, tally: Ar
 
 def new_scratch(p: work.Problem, cuts: int) -> work.Scratch:
     vectors, places = np.empty((7, len(p.x))), np.empty((2, len(p.x)), np.uint32)
-    return work.Scratch._make([*vectors, *places, np.empty(cuts), np.empty(len(p.cut_columns))])
+    return work.Scratch._make([*vectors, *places, np.empty(cuts), np.empty(len(p.cut_columns) + 1)])

@@ -19,13 +19,24 @@ _AT_ONCE = 2
 def start_scans(p: Problem, s: Scratch, cuts: Array, count: int) -> None:
     for c in range(count):
         s.heights[c] = cuts[INTERCEPT, c]
-    for k in range(len(p.cut_columns)):
+    for k in range(len(s.scanned_at)):
         s.scanned_at[k] = 0.0
 
 
 @noinline
 def _scan(p: Problem, s: Scratch, cuts: Array, count: int, order: Array) -> None:
-    """Bring `s.heights`, by how much each cut is broken, up to date. Only the states that have moved cost time."""
+    """Bring `s.heights`, by how much each cut is broken, up to date. Only the states that have moved cost time.
+
+    Rounding grows with the distance travelled, which ends `s.scanned_at`. Once that is long, the sums start afresh.
+    """
+    width, size, distance = len(p.cut_columns), 1.0, 0.0
+    for k in range(width):
+        size += abs(p.x[p.cut_columns[k]])
+        distance += abs(p.x[p.cut_columns[k]] - s.scanned_at[k])
+    s.scanned_at[width] += distance
+    if not s.scanned_at[width] < 100 * size:
+        start_scans(p, s, cuts, count)
+        s.scanned_at[width] = size
     moved, changes, heights, found = s.listed, s.ratios, s.heights, 0
     for k in range(len(p.cut_columns)):
         value = p.x[p.cut_columns[k]]

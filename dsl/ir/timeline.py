@@ -76,6 +76,10 @@ class Timeline:
     legacy: bool = False
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Some keys of the `memo` hold an `id`, which means nothing in a copy."""
+        return vars(self) | {"memo": {}}
+
     @property
     def size(self) -> int:
         return self.stages * self.periods

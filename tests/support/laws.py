@@ -15,7 +15,7 @@ from stochc.policies.base import Run
 from stochc.policies.evaluation.simulator import simulate
 
 METHODS = [
-    ("tree", "auto"), ("sddp", "dense"), ("sddp", "highs"), ("sddp", "dense"), ("tree", "dense"), ("tree", "ipm"),
+    ("tree", "auto"), ("sddp", "dense"), ("sddp", "highs"), ("sddp", "tableau"), ("tree", "dense"), ("tree", "ipm"),
     ("sddp", "highs"),
 ]  # fmt: skip
 

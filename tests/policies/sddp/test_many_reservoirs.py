@@ -1,0 +1,119 @@
+"""Systems with many states: the tableau, regularisation, and inflows that are fitted plant by plant."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stochc
+from stochc.parallel.copying import pickled
+
+VALLEYS = """
+param months = 3; param lakes = 12; param caution = 0
+horizon { stages = months; periods = 6 }
+process inflow: Discrete { values = [[k * (1.4 + sin(k * r)) for r in 1..lakes] for k in 1..4] }
+var stored[r in 1..lakes] in [0, 10 + 3 * r] per stage initial 8
+var turbined[r in 1..lakes] in [0, 3 + r / 2]
+var spilt[r in 1..lakes] >= 0 per stage
+var thermal[g in 1..5] in [0, lakes]
+let released[r in 1..lakes] = total(turbined[r]) / 6 + spilt[r]
+constraint water[r in 1..lakes] per stage: (
+  stored[r] == prev(stored[r]) + inflow[r] - released[r]
+  + sum(released[u] for u in 1..lakes if u == r - 1 and r % 2 == 0)
+)
+constraint ramp[r in 1..lakes]: turbined[r] <= 1 + stored[r] / 2
+let hydro = sum((1 + r % 3) * turbined[r] for r in 1..lakes)
+constraint power: hydro + sum(thermal) >= lakes * (9 + period / 2 + 3 * sin(t / 2)) else pay 190
+cost fuel: sum(3 * g^2 * thermal[g] for g in 1..5)
+minimize cost with risk (1 - caution) * mean + caution * cvar(0.3)
+"""
+
+
+@pytest.mark.parametrize("caution", [0, 0.5])
+@pytest.mark.parametrize("settings", [{}, {"regularise": True}, {"regularise": True, "cuts": "multi"}])
+def test_the_tableau_proves_the_optimum_of_the_full_tree(load, caution, settings):
+    model = load(VALLEYS, caution=caution)
+    policy = model.solve("sddp", backend="tableau", **settings)
+    assert policy.status == "optimal"
+    assert policy.objective == pytest.approx(model.solve("tree", backend="highs").objective, rel=1e-7)
+
+
+def test_regularisation_raises_the_bound_sooner_and_keeps_it_a_bound(load):
+    model = load(VALLEYS, months=16)
+    default, plain = (model.solve(backend="tableau", iterations=12, **own) for own in ({}, {"regularise": False}))
+    assert plain.objective < default.objective < default.simulate(100, record=0).high
+
+
+def test_workers_and_saving_change_nothing(load, tmp_path):
+    model = load(VALLEYS, months=16, lakes=16)
+    one, two = (model.solve(backend="tableau", iterations=14, workers=workers) for workers in (1, 2))
+    assert one.objective == two.objective
+    one.save(tmp_path / "policy")
+    totals = [
+        policy.simulate(120, record=0, workers=workers).totals
+        for policy, workers in ((one, 1), (two, 2), (stochc.load_policy(tmp_path / "policy"), 1))
+    ]
+    assert totals[0].tolist() == totals[1].tolist()
+    assert totals[2].mean() == pytest.approx(totals[0].mean(), rel=1e-3)
+
+
+def test_auto_takes_the_tableau_for_large_stages_only(load):
+    names = [
+        load(VALLEYS, lakes=lakes).run("sddp", iterations=1, simulations=0).to_dict()["backend"] for lakes in (2, 16)
+    ]
+    assert names == ["dense", "tableau"]
+
+
+PLANTS = """
+horizon { stages = 3 }
+data rivers = read("rivers.csv")
+param names = ["a", "b", "c", "dry"]
+process inflow: VAR { history = rivers; season = 4; periodic = true; diagonal = true; outcomes = 4 }
+var stored[r in names] in [0, 30] per stage initial 5
+var used[r in names] in [0, 14]; var spilt[r in names] >= 0
+constraint water[r in names]: stored[r] == prev(stored[r]) + inflow[r] - used[r] - spilt[r]
+constraint power: sum(used) >= 36 else pay 10 + t
+minimize cost
+"""
+
+
+@pytest.fixture
+def rivers(tmp_path):
+    """Synthetic: `a` remembers one step, `b` two, `c` none, and `a` and `c` share most of their shocks."""
+    rng, flows = np.random.default_rng(0), np.ones((4000, 3))
+    for k in range(2, len(flows)):
+        common, own = rng.normal(), rng.normal(size=3)
+        shocks = np.exp(0.4 * (np.array([0.8, 0, 0.8]) * common + np.array([0.6, 1, 0.6]) * own) - 0.08)
+        flows[k] = np.array([0.4 + 0.6 * flows[k - 1, 0], 0.5 + 0.5 * flows[k - 2, 1], 1]) * shocks
+    flows *= np.tile([8, 12, 10, 6], 1000)[:, None]
+    pd.DataFrame(flows, columns=["a", "b", "c"]).assign(dry=0).to_csv(tmp_path / "rivers.csv", index=False)
+
+
+def test_a_diagonal_fit_finds_each_river_s_own_memory(load, rivers):
+    process = load(PLANTS)._loaded.problem.labels.model.uncertainties[0].process.inner
+    ar, covariance = process.fit["ar"].mean(axis=0), process.fit["covariance"].mean(axis=0)
+    assert ar == pytest.approx(np.array([np.diag([0.6, 0, 0, 0]), np.diag([0, 0.5, 0, 0])]), abs=0.05)
+    assert np.count_nonzero(ar[1]) == 1
+    assert covariance[0, 2] / np.sqrt(covariance[0, 0] * covariance[2, 2]) == pytest.approx(0.62, abs=0.06)
+    paths = process.draw(2000, np.random.default_rng(0))[:, :, :4]
+    assert paths.min() == 0 == paths[..., 3].max()
+
+
+def test_lag_states_on_the_tableau_give_the_optimum_of_the_full_tree(load, rivers):
+    model = load(PLANTS)
+    policy = model.solve("sddp", backend="tableau", regularise=True)
+    assert policy.objective == pytest.approx(model.solve("tree", backend="highs").objective, rel=1e-7)
+    assert not policy._policy.method.backend.counts["uncertified"]
+
+
+def test_a_long_network_can_be_copied_to_a_worker(load):
+    model = load("""
+        use power
+        horizon { stages = 1; step = 1 h }
+        asset bus[b in 1..150]: Bus { load = 1 MW; shortage_cost = 100 USD/MWh }
+        asset line[b in 2..150]: Line { from = bus[b - 1]; to = bus[b]; capacity = 500 MW; reactance = 0.1 }
+        asset unit: Thermal { at = bus[1]; capacity = 500 MW; cost = 2 USD/MWh }
+        minimize cost
+    """)
+    assert pickle.loads(pickled(model)).solve().objective == pytest.approx(300)
