@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stochc import rl as rl
     from stochc.api.analysis import Analysis
     from stochc.api.authoring import documentation, format_model, new_model
+    from stochc.api.importing import import_model
     from stochc.api.loading import check, load
     from stochc.api.model import Model
     from stochc.api.policy import Policy, load_policy
@@ -57,6 +58,7 @@ __all__ = [
     "describe_data",
     "documentation",
     "format_model",
+    "import_model",
     "load",
     "load_policy",
     "new_model",
@@ -67,6 +69,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": ["Analysis"],
     "api.authoring": ["documentation", "format_model", "new_model"],
+    "api.importing": ["import_model"],
     "api.loading": ["check", "load"],
     "api.model": ["Model"],
     "api.policy": ["Policy", "load_policy"],

@@ -4,47 +4,33 @@ python benchmarks/matpower.py CASE.m FOLDER
 """
 
 import argparse
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from stochc.importing.conversion import Notes
+from stochc.importing.matpower.converter import read_tables
+
 
 def read_case(path):
-    """The tables in per unit, without what is out of service, and with buses numbered by their row."""
-    text = re.sub(r"%.*", "", Path(path).read_text(encoding="utf-8"))
-
-    def field(name, pattern):
-        found = re.search(rf"mpc\.{name}\s*=\s*{pattern}", text)
-        if not found:
-            raise SystemExit(f"{path} has no mpc.{name}")
-        return found[1]
-
-    def matrix(name):
-        rows = (row.replace(",", " ").split() for row in re.split(r"[;\n]", field(name, r"\[([^\]]*)\]")))
-        return np.array([row for row in rows if row], float)
-
-    base = float(field("baseMVA", r"([^;\n]+)"))
-    bus, gen, cost, branch = map(matrix, ("bus", "gen", "gencost", "branch"))
-    if len(cost) != len(gen) or (cost[:, 0] != 2).any() or (cost[:, 3] > 3).any() or "mpc.dcline" in text:
+    """The tables of `stochc import`, in per unit and radians, with buses numbered by their row."""
+    notes = Notes()
+    base, tables = read_tables(Path(path), notes)
+    buses, generators, lines = (tables.pop(name) for name in ("buses", "generators", "lines"))
+    if tables or notes.omitted or generators.columns.str.match(r"c([3-9]|\d\d)|qc|q_ratio").any():
         raise SystemExit(f"{path}: only AC lines, and costs of active power of degree two at most, are supported")
-    bus = bus[bus[:, 1] != 4]
-    row_of = pd.Series(np.arange(1, len(bus) + 1), bus[:, 0])
-    running = (gen[:, 7] > 0) & np.isin(gen[:, 0], bus[:, 0])
-    gen, cost = gen[running], cost[running]
-    branch = branch[(branch[:, 10] > 0) & np.isin(branch[:, :2], bus[:, 0]).all(axis=1)]
-    terms = np.array([np.pad(row[4 : 4 + int(row[3])], (3 - int(row[3]), 0)) for row in cost]) * [base**2, base, 1]
-    angles = np.where((branch[:, 11:13] == 0).all(axis=1, keepdims=True), [-360, 360], branch[:, 11:13])
-    buses = {"reference": (bus[:, 1] == 3) * 1, "v_min": bus[:, 12], "v_max": bus[:, 11]}
-    buses |= zip(("p_load", "q_load", "g_shunt", "b_shunt"), bus[:, 2:6].T / base)
-    generators = {"bus": row_of.loc[gen[:, 0]].to_numpy(), **dict(zip(("c2", "c1", "c0"), terms.T))}
-    generators |= zip(("q_max", "q_min", "p_max", "p_min"), gen[:, [3, 4, 8, 9]].T / base)
-    lines = {"source": row_of.loc[branch[:, 0]].to_numpy(), "target": row_of.loc[branch[:, 1]].to_numpy()}
-    lines |= zip(("r", "x", "charging"), branch[:, 2:5].T)
-    lines |= {"rating": branch[:, 5] / base, "tap": np.where(branch[:, 8] == 0, 1.0, branch[:, 8])}
-    lines |= zip(("shift", "angle_min", "angle_max"), np.radians([branch[:, 9], *angles.T]))
-    return {"buses": pd.DataFrame(buses), "generators": pd.DataFrame(generators), "lines": pd.DataFrame(lines)}
+    row_of = pd.Series(buses.index + 1, buses.name)
+    buses[["p_load", "q_load", "g_shunt", "b_shunt"]] /= base
+    generators[["p_min", "p_max", "q_min", "q_max"]] /= base
+    costs = {f"c{degree}": generators.get(f"c{degree}", 0.0) * base**degree for degree in range(3)}
+    lines[["shift", "angle_min", "angle_max"]] = np.radians(lines[["shift", "angle_min", "angle_max"]].clip(-360, 360))
+    ends = {end: lines[end].map(row_of) for end in ("source", "target")}
+    return {
+        "buses": buses.drop(columns=["name", "angle"]).astype({"reference": int}),
+        "generators": generators.drop(columns="name").assign(bus=generators.bus.map(row_of), **costs),
+        "lines": lines.drop(columns="name").assign(rating=lines.rating.replace(np.inf, 0) / base, **ends),
+    }
 
 
 if __name__ == "__main__":

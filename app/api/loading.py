@@ -16,6 +16,7 @@ from stochc.core.imported_model import ImportedModel
 from stochc.core.model import LoadedModel
 from stochc.dsl.semantics.elaborator import elaborate
 from stochc.dsl.semantics.modules import read_source
+from stochc.importing.formats import refuse_as_model
 from stochc.persistence.stored import LIBRARY
 
 File = str | os.PathLike[str]
@@ -91,6 +92,7 @@ def _read(
     file: File, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None, time: File | None, stoch: File | None
 ) -> LoadedModel:
     began, path = clock(), Path(file)
+    refuse_as_model(path)
     if is_exchange_file(path) or time is not None or stoch is not None:
         if params or data:
             raise StochcError(f"{file} has no parameters or tables to replace", "only a `.stoch` model has those")

@@ -1,0 +1,1 @@
+"""Other programs' cases to tables and a model: what `stochc import` does."""
