@@ -48,7 +48,7 @@ def conventions(case: Case) -> dict[str, Convention]:
                 pass
             case.notes.omitted.append(
                 f"{records.file}: all but the reservoir, budgets, monthly use and zones' shares. The convention "
-                "takes the library's linear form in place of PLP's rules, and zones are owed the irrigation budget alone"
+                "takes the library's linear form in place of PLP's rules, and zones are owed their budget alone"
             )
     if found:
         case.notes.assumed.append(

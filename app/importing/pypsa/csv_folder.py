@@ -34,6 +34,12 @@ class _Sheet:
     place: Callable[[int], str]
     commas: bool
 
+    @property
+    def index(self) -> int:
+        """The column that labels the rows: the first, unless only a later one lacks a title."""
+        untitled = [at for at, title in enumerate(self.header) if not title and all(self.cells[:, at])]
+        return untitled[0] if untitled else 0
+
     def column(self, at: int, order: Array | None = None) -> Cells:
         if order is None:
             return Cells(self.cells[:, at], self.place, self.commas)
@@ -63,6 +69,9 @@ def read_folder(folder: Path, notes: Notes) -> Network:
 
 def _read(path: Path, notes: Notes) -> _Sheet:
     text, guessed = read_text(path)
+    if guessed and (run := re.search(r"[^\x00-\x7f]{3}|\ufffd", text)):  # lone accents are Western; runs are not
+        line = text.count("\n", 0, run.start()) + 1
+        raise DataError(f"{path.name}, line {line}: the text's encoding is not UTF-8", "save the file as UTF-8")
     if guessed:
         notes.assumed.append(f"{path.name} is not UTF-8, and was read as Western European (cp1252)")
     text = re.sub(r"\Asep=.(?=\n)", "", text)
@@ -79,7 +88,7 @@ def _read(path: Path, notes: Notes) -> _Sheet:
     if not rows:
         raise DataError(f"{path.name} is empty", "give it a header, or remove it")
     header = rows[0]
-    while len(header) > 1 and not header[-1]:
+    while len(header) > 1 and not header[-1] and not any(any(row[len(header) - 1 :]) for row in rows):
         header.pop()
     for row, line in zip(rows[1:], lines[1:]):
         if len(row) < len(header) or any(row[len(header) :]):
@@ -101,7 +110,7 @@ def _components(kind: str, sheet: _Sheet, notes: Notes, named_by: int = 0) -> Co
         named_by = titles.index("name")
     columns = {}
     for at, title in enumerate(sheet.header):
-        if at != named_by and (title or (at and any(sheet.cells[:, at]))):
+        if at != named_by and (title or (at != sheet.index and any(sheet.cells[:, at]))):
             attribute = re.sub(r"\s+", "_", title.lower()) or f"column {at + 1}"
             attribute = title if title and attribute in sheet.header else attribute
             columns[attribute] = sheet.column(at)
@@ -122,12 +131,12 @@ def _snapshots(path: Path | None, notes: Notes) -> tuple[Components, list[list[s
         raise several_periods(path.name)
     named_by = next((titles.index(name) for name in ("snapshot", "timestep") if name in titles), 0)
     snapshots = _components("snapshots", sheet, notes, named_by)
-    return snapshots, [snapshots.names, sheet.column(0).texts(), [str(at) for at in range(len(sheet.cells))]]
+    return snapshots, [snapshots.names, sheet.column(sheet.index).texts(), [str(at) for at in range(len(sheet.cells))]]
 
 
 def _series(path: Path, keys: list[list[str]], notes: Notes) -> dict[str, Cells]:
     sheet = _read(path, notes)
-    labels = sheet.column(0).texts()
+    labels = sheet.column(sheet.index).texts()
     if len(labels) != len(keys[0]):
         hint = "give it one row for each row of snapshots.csv"
         raise DataError(f"{path.name} has {len(labels):,} rows, for {len(keys[0]):,} snapshots", hint)
@@ -138,7 +147,8 @@ def _series(path: Path, keys: list[list[str]], notes: Notes) -> dict[str, Cells]
         notes.assumed.append(
             f"{path.name} is in another order than snapshots.csv: its rows are matched by their labels"
         )
-    return {title or f"column {at + 1}": sheet.column(at, order) for at, title in enumerate(sheet.header) if at}
+    filled = [at for at, title in enumerate(sheet.header) if at != sheet.index and (title or any(sheet.cells[:, at]))]
+    return {sheet.header[at] or f"column {at + 1}": sheet.column(at, order) for at in filled}
 
 
 def _order(labels: list[str], keys: list[list[str]]) -> Array | None:

@@ -45,6 +45,8 @@ def list_leftovers(network: Network, notes: Notes) -> None:
             notes.omitted.append(f"{kind}: `{name}` of {some(unread[name])}")
         if rest := [f"`{name}`" for name in unread if name not in solved and not _MATTERS.fullmatch(name)]:
             (notes.omitted if newer else notes.unused).append(f"{kind}: {', '.join(rest)}")
+        if components.guesses:
+            notes.assumed.append(f"{kind}: {'; '.join(dict.fromkeys(components.guesses))}")
         if components.strays:
             strays = some(dict.fromkeys(components.strays))
             notes.omitted.append(f"series of {kind} that the network does not list: {strays}")

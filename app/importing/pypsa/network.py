@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError, suggest
+from stochc.tables.names import match
 
 # The lists of components that are read. Whatever else a file holds is only named.
 KINDS = (
@@ -20,6 +22,7 @@ KINDS = (
 _TRUTHS = {"true": 1.0, "1": 1.0, "1.0": 1.0, "false": 0.0, "0": 0.0, "0.0": 0.0}
 _BLANK = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,9 @@ class Cells:
         return np.array([known[text] for text in texts], float)
 
     def _number(self, text: str, texts: list[str], what: str) -> float:
-        spelt = text.replace("−", "-").translate(str.maketrans(",.", ".,") if self.commas else {})
-        if _NUMBER.fullmatch(spelt):
+        spelt = unicodedata.normalize("NFKC", text).replace("−", "-")
+        grouped = self.commas and _GROUPED.fullmatch(spelt)
+        if not grouped and _NUMBER.fullmatch(spelt := spelt.replace(",", ".") if self.commas else spelt):
             return float(spelt)
         if text.lower() in _BLANK:
             return np.nan
@@ -72,7 +76,8 @@ class Components:
     series: dict[str, Callable[[], dict[str, Cells]]] = field(default_factory=dict)
     read: set[str] = field(default_factory=set)
     read_in_time: set[str] = field(default_factory=set)
-    strays: list[str] = field(default_factory=list)
+    strays: list[str] = field(default_factory=list)  # series that belong to no component
+    guesses: list[str] = field(default_factory=list)  # what was taken for something else
 
     def __post_init__(self) -> None:
         counts = Counter(self.names)
@@ -92,6 +97,8 @@ class Components:
         values = np.full(len(self.names), np.nan)
         if (cells := self.columns.get(attribute)) is not None:
             values = (cells.truths if isinstance(default, bool) else cells.numbers)(f"`{attribute}`")
+            if np.isnan(values).any() and np.isfinite(default):
+                self.guesses.append(f"an empty `{attribute}` is {default}, as in PyPSA")
         return np.where(np.isnan(values), float(default), values)
 
     def flag(self, attribute: str, default: bool = False) -> Array:
@@ -102,10 +109,13 @@ class Components:
         values = (self.number(attribute, default) if static is None else static)[None]
         self.read_in_time.add(attribute)
         position = {name: at for at, name in enumerate(self.names)}
-        for name, cells in (self.series[attribute]() if attribute in self.series else {}).items():
-            if name not in position:
-                self.strays.append(f"`{attribute}` of `{name}`")
+        columns = self.series[attribute]() if attribute in self.series else {}
+        for title, cells in columns.items():
+            if (name := match(title, position)) is None or (name != title and name in columns):
+                self.strays.append(f"`{attribute}` of `{title}`")
                 continue
+            if name != title:
+                self.guesses.append(f"the series `{title}` is that of `{name}`")
             own = cells.numbers(what := f"`{attribute}` of `{name}`")
             if np.isnan(own).any() and not np.isnan(default):
                 raise DataError(f"{cells.place(int(np.isnan(own).argmax()))}: {what} is empty", "fill it in")
