@@ -104,7 +104,7 @@ class _Rewriter:
             if self._uses(factor):
                 raise _Unfit(f"it multiplies a decision in `{origin.name}`")
             if isinstance(atom, Applied):
-                if atom.op not in ("total", "abs", "max", "min"):
+                if atom.op not in ("total", "abs", "max", "min", "piecewise"):
                     raise _Unfit("the model is not linear")
                 atom = replace(atom, args=tuple(self._rewrite(arg, origin) for arg in atom.args))
             terms[atom] = factor

@@ -1,4 +1,4 @@
-"""Replace `abs`, `max` and `min` of decisions by variables and rows, where that is exact.
+"""Replace `abs`, `max`, `min` and `piecewise` of decisions by variables and rows, where that is exact.
 
 A smooth operation becomes a variable too, with the carrier rows that nonlinear.py describes.
 """
@@ -10,15 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from stochc.base.arrays import Array
+from stochc.compiler import curves
 from stochc.compiler.nonlinear import Operation, describe
 from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
-from stochc.dsl.ir import affine, coefficients
+from stochc.dsl.ir import affine, coefficients, paths
 from stochc.dsl.ir.affine import Affine, Applied, Atom, Ref
 from stochc.dsl.ir.coefficients import Coefficient, Random
 
 _SMOOTH = ("*", "/", "^", "sqrt", "exp", "log", "sin", "cos")
-_PIECEWISE = ("abs", "max", "min")
+_PIECEWISE = ("abs", "max", "min", "piecewise")
 
 
 def smooth_atom(model: ir.Model) -> Applied | None:
@@ -65,6 +66,7 @@ class _Lineariser:
         if not any(isinstance(atom, Applied) for atom in expression.terms):
             return expression
         terms: dict[Atom, Coefficient] = {}
+        expanded = []
         for atom, factor in expression.terms.items():
             if isinstance(atom, Ref):
                 terms[atom] = factor
@@ -76,6 +78,8 @@ class _Lineariser:
                 timeline = self.model.timeline
                 where = None if where is None else np.repeat(timeline.by_stage(where).any(axis=1), timeline.periods)
                 terms[replace(atom, args=(self.rewrite(atom.args[0], direction * sign, False, where),))] = factor
+            elif atom.op == "piecewise":
+                expanded.append(self._curve(atom, factor, direction, per_stage, active))
             elif atom.op not in _PIECEWISE:
                 sign, factor, where = self._sign(atom, factor, direction or 1, active)
                 terms[self._result(atom, direction * sign, per_stage, where)] = factor
@@ -85,7 +89,21 @@ class _Lineariser:
                 if sign * direction != side:
                     raise _not_convex(atom)
                 terms[self._envelope(atom, side, per_stage, where)] = factor
-        return Affine(terms, expression.constant)
+        rest = Affine(terms, expression.constant)
+        return affine.add([rest, *expanded]) if expanded else rest
+
+    def _curve(
+        self, atom: Applied, factor: Coefficient, direction: int, per_stage: bool, active: Array | None
+    ) -> Affine:
+        """A term in `piecewise`. A factor of either sign pulls it both ways, as an equality does."""
+        seen = paths.sampled(self.original, factor) if isinstance(factor, Random) else np.zeros(1)
+        if direction and not seen.min() < 0 < seen.max():
+            sign, factor, active = self._sign(atom, factor, -1 if seen.min() < 0 else 1, active)
+        else:
+            sign = 0
+        curve = curves.Curve.of(atom)
+        x = self.rewrite(atom.args[0], direction * sign * curve.trend, per_stage, active)
+        return curves.expand(self.model, atom, curve, x, direction * sign, active).times(factor)
 
     def _sign(
         self, atom: Applied, factor: Coefficient, hoped: int, active: Array | None

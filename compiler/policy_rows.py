@@ -84,6 +84,9 @@ class Adder:
         timeline, stage, first = self.timeline, window.stage, max(window.first, 1)
         added = block.additions(statement, self._bare, first, window.last)
         unrolled = unroll(linearise(added.model))
+        if unrolled.integer.any():
+            hint = "put it in the model itself, or use a curve that is convex in the direction in which it is pulled"
+            raise ModelError("this needs binary variables, which a policy's block cannot add", statement.span, hint)
         inside = (timeline.stage_of >= first) & (timeline.stage_of <= window.last)
         terms = unrolled.row_terms[unrolled.row_source[unrolled.row_terms["row"]] >= 0]
         costs = unrolled.cost_terms[inside[unrolled.cost_terms["period"]]]

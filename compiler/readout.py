@@ -17,6 +17,7 @@ from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.affine import Affine, Atom, Ref
 from stochc.dsl.ir.coefficients import Coefficient
 from stochc.dsl.ir.units import PLAIN, parse_unit
+from stochc.dsl.values import Number, arithmetic
 from stochc.stdlib.processes.kinds.linear import Lagged
 
 
@@ -138,9 +139,9 @@ class ModelLabels(Labels):
                 if not variable.hidden and not np.isnan(values).all():
                     yield Trace(variable.origin.name, "value", str(model.money * variable.origin.unit**-1), values)
         if solved.duals is not None and not np.isnan(solved.duals).all():
-            yield from self._prices(solved.duals)
+            yield from self._prices(solved.duals, reader)
 
-    def _prices(self, duals: Array) -> Iterator[Trace]:
+    def _prices(self, duals: Array, reader: _Reader) -> Iterator[Trace]:
         """Each constraint's dual, in its own stage's money. A row of power is priced for each unit of energy."""
         timeline = self.timeline
         order = np.argsort(self.row_source, kind="stable")
@@ -155,6 +156,11 @@ class ModelLabels(Labels):
                     share, unit = share * timeline.lengths[periods] * in_mw, parse_unit("MWh")
             values = np.full((duals.shape[1], timeline.size), np.nan)
             values[:, periods] = duals[rows].T / share
+            if cap := constraint.price_cap:
+                most = arithmetic.convert(
+                    Number(cap.amount, cap.unit), self.model.money * unit**-1, cap.span, "a price"
+                )
+                values = np.minimum(values, reader.affine(most.affine))
             if constraint.per_stage:
                 values = np.repeat(values[:, :: timeline.periods], timeline.periods, axis=1)
             yield Trace(constraint.origin.name, "price", str(self.model.money * unit**-1), values)

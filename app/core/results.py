@@ -224,4 +224,5 @@ def _warning(trace: Trace) -> str | None:
     if not failed.any():
         return None
     most = f"{np.nanmax(trace.values):.3g} {trace.unit}".strip()
-    return f"{trace.name} (in {100 * failed.mean():.2g} % of the periods of {len(failed):,} paths, by up to {most})"
+    percent = float(f"{100 * failed.mean():.2g}")
+    return f"{trace.name} (in {percent:g} % of the periods of {len(failed):,} paths, by up to {most})"

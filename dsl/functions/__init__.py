@@ -26,6 +26,9 @@ class Context(Protocol):
     """The elaborator, with the model as it stands."""
 
     model: Model
+    scopes: list[Scope]
+    instantiated: bool  # whether every instance has been made
+    connected: bool  # whether every `+=` has found its sum
     ends_read: list[str]  # grows by "first" or "last" whenever an expression reads that, through any name
 
     def lookup(self, name: ast.Name, env: Env) -> Value: ...

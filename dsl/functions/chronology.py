@@ -40,6 +40,7 @@ def _chronology(call: Call) -> Value:
             "follows": _flags(((periods > 0) | wraps | timeline.cyclic | continued) & timeline.ordered),
             "starts": _flags(stage_one),
             "opens": _flags((periods == 0) & stage_one & (not wraps)),
+            "dawns": _flags(timeline.earlier(periods, 1) >= periods),
             "cycle": Number(np.inf if timeline.cyclic and not wraps else float(cycle)),
             "elapsed": Number(elapsed, HOUR if timeline.timed else PLAIN),
         })  # fmt: skip

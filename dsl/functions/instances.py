@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import Any
 
 from stochc.base.errors import suggest
 from stochc.dsl import syntax as ast
@@ -45,15 +44,28 @@ def _name(call: Call) -> Value:
 
 def _instances(call: Call) -> Value:
     count = call.expect("instances(Component, ...)", 1, 100)
-    context: Any = call.evaluator.context
+    context = call.evaluator.context
     definitions = set()
     for value in map(call.value, range(count)):
         if not hasattr(value, "definition"):
             raise ModelError(f"expected a component, not {show(value)}", call.span, "write instances(Bus)")
         definitions.add(value.definition)
-    if not context.connected:
+    if not context.instantiated:
         raise ModelError("the instances are needed before all are known", call.span, "keep this out of indices")
-    return [scope for scope in context.scopes if scope.lineage and scope.lineage[-1] in definitions]
+    return [scope for scope in context.scopes if scope.definitions & definitions]
+
+
+def _route(call: Call) -> Value:
+    """A place, the one that it is `at`, and so on: all that an asset's power passes on its way to a market."""
+    call.expect("route(place)", 1)
+    place, route = call.value(0), list[Scope]()
+    while isinstance(place, Scope):
+        if place in route:
+            circle = " -> ".join(each.path for each in (*route[route.index(place) :], place))
+            raise ModelError(f"these are `at` one another in a circle: {circle}", call.span, "end at a bus or market")
+        route.append(place)
+        place = call.evaluator.context.member(place, ast.Name(call.span, "at")) if "at" in place.declarations else None
+    return route
 
 
 def _by_name(assets: Value, call: Call) -> dict[str, list[Scope]]:
@@ -131,6 +143,6 @@ def _acyclic(call: Call) -> Value:
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {
-    "this": _this, "name": _name, "instances": _instances, "named": _named,
+    "this": _this, "name": _name, "instances": _instances, "named": _named, "route": _route,
     "groups": _groups, "acyclic": _acyclic,
 }  # fmt: skip

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
 from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.units import PLAIN
-from stochc.dsl.values import Missing, Number, Record, RiskMix, Value, arithmetic, lookup, show
+from stochc.dsl.values import Family, Missing, Number, Record, RiskMix, Value, arithmetic, identity, lookup, show
 from stochc.dsl.values.scope import Scope
 
 
@@ -55,12 +56,42 @@ def _len(call: Call) -> Value:
 
 def _has(call: Call) -> Value:
     call.expect('has(row, "column")', 2)
-    record, name = call.value(0), call.value(1)
+    return Number(float(_holds(call.value(0), call.value(1), call)), truth=True)
+
+
+def _holds(record: Value, name: Value, call: Call) -> bool:
     if isinstance(record, Scope) and isinstance(name, str):
-        return Number(float(name in record.declarations), truth=True)
+        return name in record.declarations
     if not isinstance(record, Record) or not isinstance(name, str):
-        raise ModelError(f"`has` cannot look into {show(record)}", call.span, 'write has(row, "column")')
-    return Number(float(name in record.fields and not isinstance(record.fields[name], Missing)), truth=True)
+        function = call.node.function.text
+        hint = f'write {function}(row, "column"{", default" * (function == "get")})'
+        raise ModelError(f"`{function}` cannot look into {show(record)}", call.span, hint)
+    return name in record.fields and not isinstance(record.fields[name], Missing)
+
+
+def _get(call: Call) -> Value:
+    call.expect('get(row, "column", default)', 3)
+    owner, key = call.value(0), call.value(1)
+    if isinstance(owner, Family):
+        entry = owner.entries.get((identity(key, call.span),))
+        return call.value(2) if entry is None else entry[1]
+    if not _holds(owner, key, call):
+        return call.value(2)
+    return (
+        call.evaluator.context.member(owner, ast.Name(call.span, key))
+        if isinstance(owner, Scope)
+        else owner.fields[key]
+    )
+
+
+def _keys(call: Call) -> Value:
+    call.expect("keys(record), or keys(name) of what has an index", 1)
+    owner = call.value(0)
+    if isinstance(owner, Family):
+        return [keys[0] if len(keys) == 1 else list(keys) for keys, _ in owner.entries.values()]
+    if not isinstance(owner, Record):
+        raise ModelError(f"{show(owner)} has no keys", call.span, "give a record, or a name that has an index")
+    return [key for key, value in owner.fields.items() if not isinstance(value, Missing)]
 
 
 def _given(call: Call) -> Value:
@@ -79,5 +110,6 @@ def _cvar(call: Call) -> Value:
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {
     "sum": _sum, "min": _extreme, "max": _extreme, "len": _len, "has": _has, "given": _given, "cvar": _cvar,
+    "get": _get, "keys": _keys,
     **dict.fromkeys(("abs", "sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "round"), _of_one),
 }  # fmt: skip

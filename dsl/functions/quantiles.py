@@ -11,7 +11,7 @@ from stochc.base.arrays import Array
 from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
-from stochc.dsl.ir import coefficients
+from stochc.dsl.ir import paths
 from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.units import HOUR, PLAIN, Unit
 from stochc.dsl.values import Number, Value, arithmetic
@@ -26,44 +26,15 @@ def reads_processes(model: ir.Model) -> bool:
     return _SAMPLES in model.timeline.memo
 
 
-def _read(call: Call, coefficient: Coefficient, paths_of: Callable[[int, Any], Array]) -> Array:
-    """The coefficient as `[path, period]`, with each process that it uses at `paths_of(its number, the process)`."""
-    timeline, used = call.timeline, coefficients.members_used(coefficient)
-    parts = [
-        (each.offset, paths_of(number, each.process))
-        for number, each in enumerate(call.evaluator.context.model.uncertainties)
-        if any(0 <= entry - each.offset < each.process.width for entry in used)
-    ]
-
-    def members(periods: Array, entries: Array) -> Array:
-        values = np.empty((len(parts[0][1]), len(periods)))
-        for offset, paths in parts:
-            own = (entries >= offset) & (entries < offset + paths.shape[2])
-            values[:, own] = paths[:, timeline.stage_of[periods[own]] - 1, entries[own] - offset]
-        return values
-
-    values = coefficients.evaluate(coefficient, np.arange(timeline.size), members)
-    if parts and not np.isfinite(values).all():
+def _finite(call: Call, coefficient: Coefficient, values: Array) -> Array:
+    if isinstance(coefficient, Random) and not np.isfinite(values).all():
         raise ModelError("this has no finite value for some outcome", call.span, "look for a division by zero")
-    return np.broadcast_to(values, (len(parts[0][1]) if parts else 1, timeline.size))
+    return values
 
 
 def _sample(call: Call, coefficient: Coefficient) -> Array:
-    """Every call meets the same paths, whatever the run's seed, since these numbers are part of the model."""
-    timeline = call.timeline
-    count = int(np.clip(_NUMBERS // timeline.size, _LEAST_PATHS, _MOST_PATHS))
-
-    def paths_of(number: int, process: Any) -> Array:
-        drawn = timeline.memo.setdefault(_SAMPLES, {})
-        if number not in drawn:
-            rng = np.random.default_rng([number, _MOST_PATHS])
-            named = max(each.position + (timeline.periods if each.by_period else 1) for each in process.members)
-            size = max(1, _NUMBERS // (timeline.stages * process.width))  # private entries may be far more
-            parts = (process.sample(min(size, count - begin), rng) for begin in range(0, count, size))
-            drawn[number] = np.concatenate([part[:, :, :named].copy() for part in parts])
-        return np.asarray(drawn[number])
-
-    return _read(call, coefficient, paths_of)
+    count = int(np.clip(_NUMBERS // call.timeline.size, _LEAST_PATHS, _MOST_PATHS))
+    return _finite(call, coefficient, paths.sampled(call.evaluator.context.model, coefficient, count, _SAMPLES))
 
 
 def _fixed(call: Call, number: Number, unit: Unit, what: str) -> Array:
@@ -121,7 +92,10 @@ def _expected(call: Call) -> Value:
         timeline.memo.setdefault(_SAMPLES, {})
         return np.asarray(process.forecast(np.zeros((1, 0, process.width)), timeline.stages))
 
-    values = _read(call, coefficient, forecast) if _is_linear(coefficient) else _sample(call, coefficient)
+    if _is_linear(coefficient):
+        values = _finite(call, coefficient, paths.along(call.evaluator.context.model, coefficient, forecast))
+    else:
+        values = _sample(call, coefficient)
     return _known(values.mean(axis=0), number.unit)
 
 

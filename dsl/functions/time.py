@@ -87,18 +87,13 @@ def _holds_for_stage(expression: Affine, call: Call) -> bool:
     """Whether an expression has one value throughout each stage."""
     timeline, variables = call.timeline, call.evaluator.context.model.variables
 
-    def steady(coefficient: Coefficient) -> bool:
-        if isinstance(coefficient, Random):
-            return coefficient.op == "at" or all(map(steady, coefficient.args))
-        values = timeline.by_stage(np.broadcast_to(coefficient, timeline.size))
-        return np.array_equal(values, values[:, :1].repeat(timeline.periods, axis=1), equal_nan=True)
-
     def lasts(atom: affine.Atom) -> bool:
         if isinstance(atom, Applied):
             return atom.op == "total" or all(_holds_for_stage(each, call) for each in atom.args)
         return variables[atom.variable].every != "period"
 
-    return all(map(lasts, expression.terms)) and all(map(steady, (expression.constant, *expression.terms.values())))
+    numbers = (expression.constant, *expression.terms.values())
+    return all(map(lasts, expression.terms)) and all(map(timeline.holds_for_stage, numbers))
 
 
 def _shift(expression: Affine, lag: int, call: Call, by_stage: bool) -> Affine:

@@ -69,6 +69,15 @@ class Variable:
 
 
 @dataclass(frozen=True)
+class PriceCap:
+    """The most that a constraint's price is reported to be, in `unit`."""
+
+    amount: Coefficient
+    unit: Unit
+    span: Span
+
+
+@dataclass(frozen=True)
 class Constraint:
     """`body <= 0`, `>= 0` or `== 0`, in the periods where `active` is true (None: in all)."""
 
@@ -77,6 +86,7 @@ class Constraint:
     sense: str
     per_stage: bool = False
     active: Array | None = None
+    price_cap: PriceCap | None = None
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,13 @@ def _select(position: Any, *options: Any) -> Any:
     return np.select([nearest == number for number in range(len(options))], options, np.nan)
 
 
+def _piecewise(x: Any, *points: Any) -> Any:
+    """The curve through `points`, which are every x and then every y. It has no value beyond its ends."""
+    xs, ys = np.split(np.array([np.ravel(each)[0] for each in points]), 2)
+    slack = 1e-6 * (xs[-1] - xs[0])
+    return np.where((x < xs[0] - slack) | (x > xs[-1] + slack), np.nan, np.interp(x, xs, ys))
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(np.add, terms), "*": _times, "/": np.divide, "%": np.mod, "^": np.power,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
@@ -68,6 +75,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": lambda *terms: reduce(np.minimum, terms), "max": lambda *terms: reduce(np.maximum, terms),
     "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos,
     "floor": np.floor, "ceil": np.ceil, "round": lambda x: np.floor(x + 0.5), "where": np.where, "select": _select,
+    "piecewise": _piecewise,
 }  # fmt: skip
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError
 from stochc.dsl.ir import clocks
+from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.ticks import HOUR_TICKS, edges_of, to_ticks
 
 if TYPE_CHECKING:
@@ -151,6 +152,13 @@ class Timeline:
 
     def by_stage(self, values: Array) -> Array:
         return values.reshape(*values.shape[:-1], self.stages, self.periods)
+
+    def holds_for_stage(self, coefficient: Coefficient) -> bool:
+        """Whether it has one value throughout each stage."""
+        if isinstance(coefficient, Random):
+            return coefficient.op == "at" or all(map(self.holds_for_stage, coefficient.args))
+        values = self.by_stage(np.broadcast_to(coefficient, self.size))
+        return np.array_equal(values, values[:, :1].repeat(self.periods, axis=1), equal_nan=True)
 
     def earlier(self, periods: Array, lag: int) -> Array:
         """The period `lag` before each one: negative before the horizon, and wrapped inside a representative day."""

@@ -22,6 +22,7 @@ _CURRENCIES = (
     "UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW ZWG"
 )
 _COMMON = "W kW MW GW Wh kWh MWh GWh TWh s min h day week m hm km kg t EUR USD AUD GBP"
+_AREA_OR_VOLUME = re.compile(r"(m|dam|hm|km|Mm|Gm)([23²³])")
 _FACTOR = re.compile(r"([*/]?)(?:\(([^)]*)\)|([^\W\d]\w*)(?:\^(-?\d+))?)")
 
 
@@ -109,9 +110,23 @@ def parse_unit(text: str, span: Span | None = None) -> Unit:
 def _parse(text: str) -> Unit:
     unit = PLAIN
     for operator, group, name, power in _FACTOR.findall(text):
-        factor = _parse(group) if group else _named(name) ** int(power or 1)
+        factor = _parse(group) if group else _raised(name, int(power or 1))
         unit = unit * (factor**-1 if operator == "/" else factor)
     return unit
+
+
+def _raised(name: str, power: int) -> Unit:
+    """As water is measured: `m3` is `m^3`, and `Mm3` or `Mm^3` a million of those, not a cubic megametre."""
+    if name in ("Mm", "Gm") and power % 3 == 0:
+        name, power = f"{name}3", power // 3
+    if not (found := _AREA_OR_VOLUME.fullmatch(name)):
+        return _named(name) ** power
+    length, dimension = found[1], int(found[2].translate(str.maketrans("²³", "23")))
+    if length not in ("Mm", "Gm"):
+        return _named(length) ** (dimension * power)
+    if dimension != 3:
+        raise LookupError(name)
+    return Unit(((f"{length}3", 1),), (_named("m") ** 3).dimensions, 1e6 if length == "Mm" else 1e9) ** power
 
 
 @cache

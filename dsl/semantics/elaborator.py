@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,29 +16,23 @@ from stochc.dsl.functions import files
 from stochc.dsl.ir import affine
 from stochc.dsl.ir.coefficients import Coefficient
 from stochc.dsl.ir.timeline import Timeline
-from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
+from stochc.dsl.ir.units import PLAIN, parse_unit
 from stochc.dsl.semantics import horizon, information, instances, reporting, wrapped_days
 from stochc.dsl.semantics.evaluator import Evaluator
+from stochc.dsl.semantics.inheritance import Component, Flattened, flatten
 from stochc.dsl.semantics.inputs import Library, Stored
+from stochc.dsl.semantics.lint import walk
 from stochc.dsl.semantics.modules import MAX_DEPTH, Modules
 from stochc.dsl.semantics.overrides import read_override
 from stochc.dsl.semantics.policy_block import NAMES, PolicyBlock
 from stochc.dsl.semantics.processes import declared_process
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.semantics.statements import Statements
+from stochc.dsl.semantics.usage import Usage
 from stochc.dsl.values import Column, Family, Number, Record, Rows, Value, arithmetic, identity, label, limits
 from stochc.dsl.values.scope import Env, Scope
 
 MAX_INSTANCES = 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class Component:
-    definition: ast.Define
-    scope: Scope
-
-    def __str__(self) -> str:
-        return f"the component `{self.definition.name.text}`"
 
 
 def elaborate(
@@ -63,9 +56,11 @@ class Elaborator:
         timeline = stored.timeline or Timeline(1, 1, np.ones(1), np.ones(1))
         self.model = ir.Model(timeline, sources=self.modules.sources, tables=dict(stored.tables))
         self.evaluator = Evaluator(self, library.read_cuts)
-        self.statements = Statements(self.evaluator, self.model)
+        self.usage = Usage()
+        self.statements = Statements(self.evaluator, self.model, self.usage)
         self.scopes = list(self.modules.scopes)
-        self._timeline_known = self.connected = False
+        self._timeline_known = self.instantiated = self.connected = False
+        self._flattened: dict[Component, Flattened] = {}
         self._errors = ErrorList()
         self._failed: dict[tuple[Scope, str] | None, ModelError] = {}  # by declaration; None for the horizon
         self._refused: set[Scope] = set()  # instances whose parameters break a `require`
@@ -75,6 +70,8 @@ class Elaborator:
         self._ends_behind: dict[tuple[Scope, str], set[str]] = {}
         self._time_values: dict[str, Number] = {}
         self._policies = [(s, scope) for scope in self.scopes for s in scope.statements if isinstance(s, ast.Policy)]
+        bodies = (statement for policy, _ in self._policies for statement in policy.body)
+        self._read_by_policies = {node.name.text for node in walk(bodies) if isinstance(node, ast.Member)}
         self._tuned: dict[str, ast.Node] = {}
         tunable = [f"{p.name.text}.{s.name.text}" for p, _ in self._policies for s in p.body if isinstance(s, ast.Tune)]
         for name, text in params.items():
@@ -100,11 +97,14 @@ class Elaborator:
                 self._failed[None] = errors.found[-1]
         self._timeline_known, before = True, len(errors.found)
         self._each(self._instantiate, ast.Instance)  # appends to the scopes as it goes
+        self.instantiated = True
         self._each(self._connect, ast.Contribute)
         self.connected = True
         if len(errors.found) == before:  # a network with a part missing would break rules that the whole one keeps
-            self._each(self._require, ast.Require)
-        self._each(self._define, ast.Declaration)
+            with self.usage.on_behalf_of(ast.Require):
+                self._each(self._require, ast.Require)
+        with self.usage.on_behalf_of(ast.Declaration):
+            self._each(self._define, ast.Declaration)
         self._each(self._state, ast.Constraint | ast.Money | ast.Expect)
         for number, variable, env in self._unfinished:
             self._complete(number, variable, env)
@@ -120,6 +120,9 @@ class Elaborator:
                 limits.check_size(self.model, horizons[0][0].span if horizons else self.root.statements[0].span)
             errors.finish()
         errors.finish(None if None in self._failed else self.model)
+        if not stored.sources:  # a model that is read again has had these warnings
+            self.usage.find_ignored(self.scopes, self.model, self.evaluator.value)
+            self.model.warnings += self.usage.warnings()
         declared = self.root.declarations.items()
         self.model.params = {name: self.root.values[name] for name, d in declared if isinstance(d, ast.Param)}
         return self.model
@@ -163,7 +166,7 @@ class Elaborator:
         text = name.text
         if text in env.names:
             return env.names[text]
-        for scope in env.scope.visible():
+        for scope in env.scope.visible(name.span):
             if text in scope.declarations:
                 return self.member(scope, name)
         if text in horizon.CONSTANTS:
@@ -184,6 +187,7 @@ class Elaborator:
         raise ModelError(f"unknown name `{text}`", name.span, hint)
 
     def member(self, scope: Scope, name: ast.Name) -> Value:
+        self.usage.reading.add((scope, name.text))
         if name.text in scope.values:
             self.ends_read += self._ends_behind.get((scope, name.text), ())
             return scope.values[name.text]
@@ -199,8 +203,9 @@ class Elaborator:
         self._pending.append(entry)
         steps = self.evaluator.budget.steps  # work that is done once says nothing of the pace of the loop that asked
         ends = len(self.ends_read)
+        is_parameter = bool(scope.path) and isinstance(entry[1], ast.Param)
         try:
-            with self._blame(scope):
+            with self._blame(scope), self.usage.on_behalf_of((scope, name.text) if is_parameter else None):
                 scope.values[name.text] = self._build(*entry)
             if len(self.ends_read) > ends:
                 self._ends_behind[scope, name.text] = set(self.ends_read[ends:])
@@ -248,6 +253,8 @@ class Elaborator:
         scope, name = env.scope, declaration.name.text
         unit_name = getattr(declaration, "unit", None)
         unit = parse_unit(unit_name.text, unit_name.span) if unit_name else None
+        if isinstance(declaration, ast.Var | ast.Let) and not self.statements.exists(declaration, env):
+            return Number(0.0, unit or PLAIN)
         if isinstance(declaration, ast.Var):
             number = self.statements.declare(declaration, scope.origin(declaration, index, unit or PLAIN))
             self._unfinished.append((number, declaration, env))
@@ -261,7 +268,7 @@ class Elaborator:
         if isinstance(declaration, ast.Data):
             return self._data(declaration, env)
         if isinstance(declaration, ast.Collect):
-            value: Value = self._collect(declaration, scope, unit)
+            value: Value = instances.collected(declaration, scope, unit, self.evaluator, self._blame)
         else:
             assert isinstance(declaration, ast.Param | ast.Let)
             node, where = scope.arguments.get(name, (declaration.value, env))
@@ -277,14 +284,21 @@ class Elaborator:
             self.model.outputs.append(ir.Output(scope.origin(declaration, index, shown.unit), shown.affine))
         return value
 
-    def _instance(self, declaration: ast.Instance, env: Env, index: tuple[str, ...]) -> Scope:
-        kind, outer = declaration.kind, env.scope
-        if not any(kind.text in scope.declarations for scope in outer.visible()):
+    def _component(self, kind: ast.Name, outer: Scope) -> Component:
+        if not any(kind.text in scope.declarations for scope in outer.visible(kind.span)):
             hint = instances.component_hint(kind.text, outer, self.library)
             raise ModelError(f"unknown component `{kind.text}`", kind.span, hint)
-        component = self.lookup(kind, env)
+        component = self.lookup(kind, Env(outer))
         if not isinstance(component, Component):
             raise ModelError(f"`{kind.text}` is not a component", kind.span, "make one with `define asset`")
+        return component
+
+    def _instance(self, declaration: ast.Instance, env: Env, index: tuple[str, ...]) -> Scope:
+        kind, outer = declaration.kind, env.scope
+        component = self._component(kind, outer)
+        if component not in self._flattened:
+            self._flattened[component] = flatten(component, self._component)
+        flattened = self._flattened[component]
         lineage = () if declaration.indices else outer.lineage
         if component.definition in lineage:
             hint = "give the inner one an index whose list ends up empty, as in `[k in [1] if depth > 0]`"
@@ -296,9 +310,9 @@ class Elaborator:
         site = outer.site if declaration.span.source.library else declaration.span
         row = next((v.place for v in env.names.values() if isinstance(v, Record) and v.place), outer.row)
         path = outer.origin(declaration, index).name
-        scope = Scope(
-            self.library.body_of(component.definition), path, kind.text, component.scope, site, row, outer.depth + 1
-        )
+        body = self.library.body_of(flattened.whole)
+        scope = Scope(body, path, kind.text, component.scope, site, row, outer.depth + 1)
+        scope.definitions, scope.homes = flattened.definitions, flattened.homes
         scope.lineage = (*lineage, component.definition)
         instances.bind_arguments(declaration, scope, env, self._errors)
         for statement in scope.statements:
@@ -324,21 +338,6 @@ class Elaborator:
                 raise ModelError(error.message, node.span, error.hint) from error
         return Rows(tables[key]) if key in tables and not env.scope.path else self.evaluator.value(node, env)
 
-    def _collect(self, declaration: ast.Collect, scope: Scope, unit: Unit | None) -> Number:
-        if not self.connected:
-            raise ModelError(
-                "this sum is needed before its parts are known", declaration.span, "keep it out of indices"
-            )
-        parts = [] if unit is None else [Number(0.0, unit)]
-        for statement, env in scope.contributions.get(declaration.name.text, []):
-            with self._blame(env.scope):
-                part = self.evaluator.number(statement.amount, env)
-                what = f"what is added to `{scope.qualify(declaration.name.text)}`"
-                parts.append(part if unit is None else arithmetic.convert(part, unit, statement.amount.span, what))
-                route = env.scope.path, scope.path, declaration.name.text
-                self.model.deliveries.append(ir.Delivery(*route, part.affine, part.unit))
-        return arithmetic.add(parts, declaration.span)
-
     def _instantiate(self, statement: ast.Instance, scope: Scope) -> None:
         self.member(scope, statement.name)
 
@@ -361,7 +360,10 @@ class Elaborator:
                 raise error
 
     def _define(self, statement: ast.Declaration, scope: Scope) -> None:
-        if scope.declarations.get(statement.name.text) is statement:
+        """The default of an instance's parameter is worked out only if it is read, since it need not apply."""
+        name = statement.name.text
+        on_demand = bool(scope.path) and isinstance(statement, ast.Param) and name not in scope.arguments
+        if scope.declarations.get(name) is statement and (not on_demand or name in self._read_by_policies):
             self.member(scope, statement.name)
 
     def _state(self, statement: ast.Constraint | ast.Money | ast.Expect, scope: Scope) -> None:
@@ -375,7 +377,7 @@ class Elaborator:
 
     def _describe(self, statement: ast.Report | ast.Calibrate, scope: Scope) -> None:
         if isinstance(statement, ast.Report):
-            self.model.figures.append(reporting.figure(statement, scope))
+            self.model.figures.append(reporting.figure(statement, scope, self.evaluator))
         elif self.stored.calibrating:
             self.model.proxies += reporting.proxies(statement, scope, self.evaluator, self.model.money)
         else:

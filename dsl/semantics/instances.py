@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
 from stochc.base.errors import suggest
+from stochc.dsl import ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ErrorList, ModelError
+from stochc.dsl.ir.units import Unit
 from stochc.dsl.semantics.evaluator import Evaluator
 from stochc.dsl.semantics.inputs import Library
-from stochc.dsl.values import Value
+from stochc.dsl.values import Family, Number, Value, arithmetic, identity
 from stochc.dsl.values.scope import Env, Scope
 
 
@@ -40,11 +45,15 @@ def component_hint(kind: str, scope: Scope, library: Library) -> str:
 def collector(target: ast.Node, env: Env, evaluator: Evaluator) -> tuple[Scope, str]:
     """The instance and the name of the `collect` on the left of a `+=`."""
     owner: Value = None
+    keyed = isinstance(target, ast.Index)
+    target = target.owner if isinstance(target, ast.Index) else target
     name = target.name if isinstance(target, ast.Member) else target
     if isinstance(target, ast.Member):
         owner = evaluator.value(target.owner, env)
     elif isinstance(target, ast.Name):
-        owner = next((scope for scope in env.scope.visible() if target.text in scope.declarations), env.scope)
+        owner = next(
+            (scope for scope in env.scope.visible(target.span) if target.text in scope.declarations), env.scope
+        )
     if not isinstance(owner, Scope) or not isinstance(name, ast.Name):
         message = f"`{getattr(target, 'owner', target).span.text}` is not an asset or a market"
         raise ModelError(message, target.span, "`+=` adds to a `collect` of an instance")
@@ -52,4 +61,36 @@ def collector(target: ast.Node, env: Env, evaluator: Evaluator) -> tuple[Scope, 
     if name.text not in sums:
         who = owner if owner.path else "the model"
         raise ModelError(f"{who} does not collect `{name.text}`", name.span, suggest(name.text, sums))
+    if keyed != getattr(owner.declarations[name.text], "keyed", False):
+        hint = f"write `{name.text} += ...`" if keyed else f"write `{name.text}[key] += ...`"
+        raise ModelError(f"`{name.text}` is collected {'as one sum' if keyed else 'by key'}", name.span, hint)
     return owner, name.text
+
+
+def collected(
+    declaration: ast.Collect,
+    scope: Scope,
+    unit: Unit | None,
+    evaluator: Evaluator,
+    blame: Callable[[Scope], AbstractContextManager[None]],
+) -> Number | Family:
+    """The sum of all that is added to a `collect`, or its sum for each key."""
+    if not evaluator.context.connected:
+        raise ModelError("this sum is needed before its parts are known", declaration.span, "keep it out of indices")
+    name, parts = declaration.name.text, [] if unit is None else [Number(0.0, unit)]
+    family = Family(scope.qualify(name))
+    for statement, env in scope.contributions.get(name, []):
+        with blame(env.scope):
+            part = evaluator.number(statement.amount, env)
+            what = f"what is added to `{family.name}`"
+            amount = part if unit is None else arithmetic.convert(part, unit, statement.amount.span, what)
+            if isinstance(statement.target, ast.Index):
+                keys = tuple(evaluator.value(key, env) for key in statement.target.keys)
+                own = tuple(identity(key, statement.target.span) for key in keys)
+                so_far = family.entries.get(own, (keys, Number(0.0)))[1]
+                family.entries[own] = keys, arithmetic.add([so_far, amount], statement.amount.span)
+            else:
+                parts.append(amount)
+                delivery = ir.Delivery(env.scope.path, scope.path, name, part.affine, part.unit)
+                evaluator.context.model.deliveries.append(delivery)
+    return family if declaration.keyed else arithmetic.add(parts, declaration.span)

@@ -47,6 +47,7 @@ def _unused(model: ir.Model, overrides: Iterable[str]) -> Iterator[LintWarning]:
     members |= {w for source in model.sources if source.library for w in re.findall(r'[."](\w+)', source.text)}
     for statement in files[-1]:  # a file that is used by others may well offer more than one of them needs
         body = getattr(statement, "body", ())
+        body = () if any(isinstance(each, ast.Extends) for each in body) else body  # its bases may read any member
         inside = {node.text for node in walk((statement,)) if isinstance(node, ast.Name)} | members if body else set()
         for each, used in [(statement, names), *((member, inside) for member in body)]:
             if type(each) in _NOUNS and isinstance(each, ast.Declaration) and each.name.text not in used:

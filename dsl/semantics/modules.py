@@ -47,6 +47,10 @@ def _one_line_end(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _is_library(scope: Scope) -> bool:
+    return any(statement.span.source.library for statement in scope.statements[:1])
+
+
 class Modules:
     """Loads each file once. `sources` ends with the model's own."""
 
@@ -62,6 +66,8 @@ class Modules:
         for statement in scope.statements:
             if isinstance(statement, ast.Use):
                 self.use(statement, scope, depth)
+            if isinstance(statement, ast.Extends):
+                raise ModelError("only a component can extend another", statement.span, "move it into a `define`")
         self.scopes.append(scope)
         self.sources.insert(len(self.sources) - self._main_loaded, source)  # a component's `use` comes later
         self._main_loaded |= depth == 0
@@ -71,6 +77,7 @@ class Modules:
         for module in statement.modules:
             used = self._module(module, depth)
             scope.imports += [each for each in (used, *used.imports) if each not in scope.imports]
+        scope.imports.sort(key=_is_library)  # the modeller's own names hide the library's, which may grow
 
     def _module(self, module: ast.Name | ast.Literal, depth: int) -> Scope:
         if isinstance(module, ast.Name):

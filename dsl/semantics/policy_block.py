@@ -150,6 +150,11 @@ class _Borrowed:
     names: Context
     model: ir.Model
     ends_read: list[str] = field(default_factory=list)
+    instantiated: bool = True
+    connected: bool = True
+
+    def __post_init__(self) -> None:
+        self.scopes = self.names.scopes
 
     def lookup(self, name: ast.Name, env: Env) -> Value:
         return self.names.lookup(name, env)

@@ -23,7 +23,7 @@ _KINDS: dict[str, tuple[str, dict[type, str]]] = {
 }
 
 
-def figure(statement: ast.Report, scope: Scope) -> ir.Figure:
+def figure(statement: ast.Report, scope: Scope, evaluator: Evaluator) -> ir.Figure:
     """The figure that a `report` statement declares for an instance, or for the model itself."""
     name, function = statement.subject, ""
     if isinstance(name, ast.Call) and len(name.arguments) == 1 and not name.keywords:
@@ -39,7 +39,7 @@ def figure(statement: ast.Report, scope: Scope) -> ir.Figure:
     if known[name.text].indices is not None:
         raise ModelError(f"`{name.text}` is indexed, so it is not one figure", name.span, "report a `let` that sums it")
     kind = kinds[type(known[name.text])]
-    value = scope.values.get(name.text) if kind == "parameter" else None
+    value = evaluator.value(name, Env(scope)) if kind == "parameter" else None
     return ir.Figure(statement.title, scope.path, scope.qualify(name.text), kind, statement.per_stage, value)
 
 

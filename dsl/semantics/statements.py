@@ -19,19 +19,31 @@ from stochc.dsl.ir.units import HOUR, PLAIN, Unit
 from stochc.dsl.semantics import information
 from stochc.dsl.semantics.evaluator import Evaluator, narrowed
 from stochc.dsl.semantics.horizon import end_periods
+from stochc.dsl.semantics.usage import Usage
 from stochc.dsl.values import Number, RiskMix, arithmetic, lookup, show
 from stochc.dsl.values.scope import Env
 
 _TIMINGS = ("once", "decided at start", "ahead", "stages ahead", "gate")
+_SENSES = ("<=", ">=", "==")
 _LONGEST_NOTICE = 1e7  # hours or stages
 
 
 class Statements:
     """Adds to `model` what each statement says."""
 
-    def __init__(self, evaluator: Evaluator, model: ir.Model) -> None:
-        self.evaluator, self.model = evaluator, model
+    def __init__(self, evaluator: Evaluator, model: ir.Model, usage: Usage | None = None) -> None:
+        self.evaluator, self.model, self.usage = evaluator, model, usage or Usage()
         self.first_money: Span | None = None
+
+    def exists(self, statement: ast.Var | ast.Let, env: Env) -> bool:
+        """Whether its `when` holds. If not, its name stands for 0."""
+        if statement.when is None:
+            return True
+        holds = self.evaluator.condition(statement.when, env)
+        if isinstance(holds, Random) or np.any(holds) != np.all(holds):
+            message = f"`{statement.name.text}` must exist in all periods or in none"
+            raise ModelError(message, statement.when.span, "put a condition that varies in its limits or its value")
+        return bool(np.all(holds))
 
     def declare(self, statement: ast.Var, origin: ir.Origin) -> int:
         """Make a variable, whose limits `complete` fills in once every name can be read."""
@@ -72,8 +84,12 @@ class Statements:
                         coefficients.apply(tighter, getattr(variable, key), limit.amount) if both else limit.amount,
                     )
         if "initial" in modifiers:
-            variable.initial = amount("initial", f"the initial value of `{origin.name}`").affine
+            with self.usage.on_behalf_of(number):
+                variable.initial = amount("initial", f"the initial value of `{origin.name}`").affine
             self._check_initial(variable.initial, modifiers["initial"].span)
+            if not statement.span.source.library and _starts_outside(variable):
+                message = f"the initial value of `{statement.name.text}` lies outside its limits"
+                self.usage.warn(modifiers["initial"].span, message, env.scope, statement)
         if "guess" in modifiers:
             variable.guess = self.evaluator.constant(modifiers["guess"], env, origin.unit, "a guess")
 
@@ -118,8 +134,8 @@ class Statements:
         by_period = self.model.variables[number].every == "period"
         if isinstance(node, ast.Timing):
             hours = self.evaluator.constant(node.amount, env, HOUR, "a time of day")
-            if hours == -np.inf:
-                return at_start
+            if np.isinf(hours):
+                return at_start if hours < 0 else None
             gate = information.moments(node, hours, timeline)
             if (gate > timeline.calendar_spans[0]).any():
                 raise ModelError("this gate closes after some periods have begun", node.span, "add `the day before`")
@@ -162,10 +178,16 @@ class Statements:
             if statement.price is not None:
                 body = self._soften(body, sense, statement, env, row, when)
             active = when != 0 if isinstance(when, np.ndarray) else None
-            self.model.constraints.append(ir.Constraint(row, body, sense, statement.per_stage, active))
+            cap = None if statement.price_cap is None else self._price_cap(statement.price_cap, env)
+            self.model.constraints.append(ir.Constraint(row, body, sense, statement.per_stage, active, cap))
         for number, penalty in enumerate(self.model.costs[costs:], costs):
             if penalty.origin.family == origin.family and not penalty.per_stage:
                 self.model.costs[number] = replace(penalty, amount=self._once_at_ends(penalty.amount, when, ends))
+
+    def _price_cap(self, node: ast.Node, env: Env) -> ir.PriceCap | None:
+        cap = self.evaluator.number(node, env)
+        amount = arithmetic.known(cap, node.span, "the limit on a price")
+        return None if isinstance(amount, float) and amount == np.inf else ir.PriceCap(amount, cap.unit, node.span)
 
     def _sides(self, left: ast.Node, right: ast.Node, env: Env) -> tuple[list[Number], Unit]:
         sides = [self.evaluator.number(side, env) for side in (left, right)]
@@ -202,6 +224,11 @@ class Statements:
 
     def expect(self, statement: ast.Expect, env: Env, present: Coefficient) -> None:
         scope, span = env.scope, statement.relation.span
+        if getattr(_lift_comparison(statement.relation), "op", None) not in _SENSES:
+            holds = self.evaluator.condition(statement.relation, env)
+            if not isinstance(holds, Random) and not np.all(holds):
+                self.usage.warn(scope.site or span, statement.message, scope, statement)
+            return
         warning = f"{scope.path}: {statement.message}" if scope.path else statement.message
         for sense, left, right in _relations(statement.relation):
             (lhs, rhs), unit = self._sides(left, right, env)
@@ -292,6 +319,16 @@ class Statements:
             self.model.risk[stage] = ir.Risk(tuple(weights[weights > 0].tolist()), tuple(shares[weights > 0].tolist()))
 
 
+def _starts_outside(variable: ir.Variable) -> bool:
+    """Whether a known initial value lies beyond the known limits of every period."""
+    if variable.initial is None or variable.initial.terms:
+        return False
+    start = lookup.coefficient_at(variable.initial.constant, 0, variable.origin.span)
+    slack = 1e-9 * abs(start)
+    below = not isinstance(variable.lower, Random) and start < np.min(variable.lower) - slack
+    return bool(below or (not isinstance(variable.upper, Random) and start > np.max(variable.upper) + slack))
+
+
 def _relations(node: ast.Node) -> list[tuple[str, ast.Node, ast.Node]]:
     """A constraint's comparisons: two for `a <= x <= b`."""
     node = _lift_comparison(node)
@@ -300,7 +337,7 @@ def _relations(node: ast.Node) -> list[tuple[str, ast.Node, ast.Node]]:
             "a constraint must compare two sides", node.span, "use <=, >= or ==, and `when` for a condition"
         )
     assert isinstance(node, ast.Binary)
-    if node.op not in ("<=", ">=", "=="):
+    if node.op not in _SENSES:
         raise ModelError(f"a constraint cannot use `{node.op}`", node.span, "use <=, >= or ==")
     if _is_comparison(node.left):
         earlier = _relations(node.left)

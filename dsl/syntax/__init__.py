@@ -133,6 +133,7 @@ class Data(Declaration):
 class Let(Declaration):
     unit: Name | None
     value: Node
+    when: Node | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +142,18 @@ class Var(Declaration):
 
     unit: Name | None
     modifiers: dict[str, Node]
+    when: Node | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint(Declaration):
+    """`price` is what follows `else pay`, and `price_cap` what follows `priced up to`."""
+
     per_stage: bool
     relation: Node
     when: Node | None
     price: Node | None
+    price_cap: Node | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,8 +215,19 @@ class Define(Declaration):
 
 
 @dataclass(frozen=True, eq=False)
+class Extends(Node):
+    """`names` renames inherited constraints and costs: each key is a new name, and its value the old one."""
+
+    bases: tuple[Name, ...]
+    names: dict[str, Setting]
+
+
+@dataclass(frozen=True, eq=False)
 class Collect(Declaration):
+    """One that is `keyed` holds a sum for each key under which something is added to it."""
+
     unit: Name | None
+    keyed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ _LEXEME = re.compile(_STRING + r'|#[^\n]*|["()\[\]{}\n\x1b]')
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _STATEMENTS = (
     "use horizon param data process var let constraint cost revenue worth minimize maximize define asset market "
-    "collect policy require expect report calibrate"
+    "collect policy require expect report calibrate extends"
 )
 _KEYWORDS = _STATEMENTS.split()
 _TUNE = "write `tune name = 0.5 in [0, 1] step 0.05`, inside a policy's block"
@@ -260,14 +260,17 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def _param(self, span: Span, name: Token, indices: Any, unit: Token | None, value: Any) -> ast.Node:
         return ast.Param(span, self._word(name), indices, self._optional(unit), value)
 
-    def _let(self, span: Span, name: Token, indices: Any, unit: Token | None, value: Any) -> ast.Node:
-        return ast.Let(span, self._word(name), indices, self._optional(unit), value)
+    def _let(self, span: Span, name: Token, indices: Any, unit: Token | None, *parts: Any) -> ast.Node:
+        return ast.Let(span, self._word(name), indices, self._optional(unit), *parts)
 
     def _data(self, span: Span, name: Token, value: ast.Node) -> ast.Node:
         return ast.Data(span, self._word(name), None, value)
 
-    def _collect(self, span: Span, name: Token, unit: Token | None) -> ast.Node:
-        return ast.Collect(span, self._word(name), None, self._optional(unit))
+    def _collect(self, span: Span, name: Token, key: Token | None, unit: Token | None) -> ast.Node:
+        return ast.Collect(span, self._word(name), None, self._optional(unit), key is not None)
+
+    def _extends(self, span: Span, *parts: Any) -> ast.Node:
+        return ast.Extends(span, tuple(map(self._word, parts[:-1])), parts[-1] or {})
 
     def _process(self, span: Span, name: Token, indices: Any, kind: Token, settings: Any, known: Any) -> ast.Node:
         return ast.Process(span, self._word(name), indices, self._word(kind), settings, known)
@@ -307,9 +310,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def _define(self, span: Span, role: Token, name: Token, *body: ast.Node) -> ast.Node:
         return ast.Define(span, self._word(name), None, str(role), body)
 
-    def _var(self, span: Span, name: Token, indices: Any, unit: Token | None, *modifiers: Any) -> ast.Node:
+    def _var(self, span: Span, name: Token, indices: Any, unit: Token | None, *parts: Any) -> ast.Node:
+        *modifiers, when = parts
         pairs = (pair for modifier in modifiers for pair in modifier)
-        return ast.Var(span, self._word(name), indices, self._optional(unit), self._unique(pairs))
+        return ast.Var(span, self._word(name), indices, self._optional(unit), self._unique(pairs), when)
 
     def _between(self, span: Span, lower: ast.Node, upper: ast.Node) -> list[tuple[str, ast.Node]]:
         return [("lower", lower), ("upper", upper)]

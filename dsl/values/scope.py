@@ -13,12 +13,20 @@ from stochc.dsl.ir.units import PLAIN, Unit
 from stochc.dsl.values import Value
 
 
+def namespace(declaration: ast.Declaration) -> tuple[type, str]:
+    """Constraints, costs and policies are never read in expressions, so each kind has names of its own."""
+    apart = isinstance(declaration, ast.Constraint | ast.Money | ast.Policy)
+    return type(declaration) if apart else ast.Node, declaration.name.text
+
+
 @dataclass(eq=False)
 class Scope:
     """A file, or one instance of a component (then `parent` is the scope that defined the component).
 
     `arguments` are the expressions given for its parameters, each with the place to read it from. `row` says which
     table row an instance was made for. `lineage` is its component, after those that hold it with no index.
+    `definitions` are that component and those that it extends. Statements inherited from another file have their
+    parent in `homes`, under that file's name.
     """
 
     statements: tuple[ast.Node, ...]
@@ -29,6 +37,8 @@ class Scope:
     row: str | None = None
     depth: int = 0
     lineage: tuple[ast.Define, ...] = ()
+    definitions: set[ast.Define] = field(default_factory=set)
+    homes: dict[str, Scope] = field(default_factory=dict)
     imports: list[Scope] = field(default_factory=list)
     arguments: dict[str, tuple[ast.Node, Env]] = field(default_factory=dict)
     values: dict[str, Value] = field(default_factory=dict)
@@ -40,26 +50,24 @@ class Scope:
         taken: dict[tuple[type, str], ast.Declaration] = {}
         for statement in self.statements:
             if isinstance(statement, ast.Declaration):
-                # Constraints, costs and policies are never read in expressions, so each has names of its own.
-                apart = isinstance(statement, ast.Constraint | ast.Money | ast.Policy)
-                name = statement.name
-                first = taken.setdefault((type(statement) if apart else ast.Node, name.text), statement)
+                name, key = statement.name, namespace(statement)
+                first = taken.setdefault(key, statement)
                 if first is not statement:
                     notes = [(first.name.span, "first declared")]
                     message = f"`{name.text}` is declared twice"
                     self.duplicates.append(ModelError(message, name.span, "rename one of them", notes))
-                elif not apart:
+                elif key[0] is ast.Node:
                     self.declarations[name.text] = statement
 
     def __str__(self) -> str:
         return f"the {self.kind} `{self.path}`"
 
-    def visible(self) -> Iterator[Scope]:
-        """The scopes whose names can be used here, nearest first."""
+    def visible(self, place: Span | None = None) -> Iterator[Scope]:
+        """The scopes whose names can be used here, or at a `place` in an inherited statement, nearest first."""
         yield self
         yield from self.imports
-        if self.parent:
-            yield from self.parent.visible()
+        if parent := self.homes.get(place.source.name, self.parent) if place else self.parent:
+            yield from parent.visible()
 
     def qualify(self, name: str) -> str:
         return f"{self.path}.{name}" if self.path else name
