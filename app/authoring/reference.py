@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from stochc.dsl import syntax as ast
 from stochc.dsl.errors import Source, Span
 from stochc.dsl.semantics.modules import read_source
 from stochc.dsl.syntax.parser import parse
+from stochc.dsl.values.scope import Scope
 from stochc.stdlib import LIBRARY, processes
 
 _INTRODUCTION = """# The library
@@ -23,8 +24,9 @@ _INTRODUCTION = """# The library
 entry, and `stochc doc NAME --file mine.stoch` does so for your own. Money is in the currency of your model.
 The kinds of [process](processes.md) and of [policy](methods.md) have their own pages.
 
-Each table lists all of a component's settings, and only these parameters are stable from release to release. A `param`
-under "Equations" is a step in the component's own working: do not set it, since it may change or go.
+Each table lists all of a component's settings, with those of the components that it `extends`.
+Only these are stable from release to release. A `param` under "Equations" is a step in the component's own working:
+do not set it, since it may change or go.
 
 This page is made from the library's source by `stochc doc --markdown > docs/library.md`.
 """
@@ -43,13 +45,15 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Component:
-    """`equations` is all of its source but its parameters."""
+    """`equations` is all of its source but its parameters. `declared` names its members, which hide its `bases`'."""
 
     name: str
     role: str
     about: str
     parameters: list[Parameter]
     equations: str
+    bases: list[str]
+    declared: set[str]
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,22 @@ class Module:
 
 
 def library() -> list[Module]:
-    return [read_module(path, library=True) for path in sorted(LIBRARY.folder.glob("*.stoch"))]
+    modules = [read_module(path, library=True) for path in sorted(LIBRARY.folder.glob("*.stoch"))]
+    return _with_inherited(modules, modules)
+
+
+def _with_inherited(modules: Sequence[Module], known: Sequence[Module]) -> list[Module]:
+    """The modules, with each component's parameters followed by those of the `known` components that it extends."""
+    by_name = {each.name: each for module in known for each in module.components}
+
+    def whole(component: Component, above: frozenset[str]) -> Component:
+        parameters, declared = list(component.parameters), set(component.declared)
+        for base in (whole(by_name[n], above | {n}) for n in component.bases if n in by_name and n not in above):
+            parameters += [each for each in base.parameters if each.name not in declared]
+            declared |= base.declared
+        return replace(component, parameters=parameters, declared=declared)
+
+    return [replace(m, components=[whole(each, frozenset([each.name])) for each in m.components]) for m in modules]
 
 
 def read_module(path: Path, library: bool = False) -> Module:
@@ -90,7 +109,10 @@ def _component(define: ast.Define, source: Source) -> Component:
         at = end
     rest = "".join([*kept, text[at : text.rindex("}", 0, define.span.end)]])
     equations = textwrap.dedent(re.sub(r"\n{3,}", "\n\n", re.sub(r"[ \t]+$", "", rest, flags=re.M))).strip("\n")
-    return Component(define.name.text, define.role, _comment_above(define.span)[0], parameters, equations)
+    bases = [name.text for each in define.body if isinstance(each, ast.Extends) for name in each.bases]
+    declared = set(Scope(define.body).declarations)
+    about = _comment_above(define.span)[0]
+    return Component(define.name.text, define.role, about, parameters, equations, bases, declared)
 
 
 def _settable(body: Sequence[ast.Node], text: str) -> Iterator[ast.Param]:
@@ -99,6 +121,7 @@ def _settable(body: Sequence[ast.Node], text: str) -> Iterator[ast.Param]:
     Any other `param` is a step in the component's own working, and is shown among its equations.
     """
     paragraphs: list[list[ast.Node]] = []
+    body = [each for each in body if not isinstance(each, ast.Extends)]
     for number, each in enumerate(body):
         if not number or re.search(r"\n[ \t]*\n", text[body[number - 1].span.end : each.span.start]):
             paragraphs.append([])
@@ -204,7 +227,10 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 def look_up(name: str | None, file: Path | None, as_markdown: bool) -> str:
     """The entry of a component or module, or else all of them, from a file or from the library."""
-    modules = [read_module(file)] if file else library()
+    modules = library()
+    if file:
+        own = [read_module(file)]
+        modules = _with_inherited(own, [*modules, *own])
     if not any(module.components for module in modules):
         raise StochcError(f"{file} defines no component", "leave out --file to see the library's")
     if name is None:

@@ -61,10 +61,21 @@ def _market(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"day_ahead": day_ahead.round(2), "imbalance": imbalance.round(2)}, times)
 
 
+def _river(rng: np.random.Generator) -> pd.DataFrame:
+    """Snow melts in early summer, and wet spells lower the price."""
+    weeks = pd.date_range("2006-01-02", periods=20 * 52, freq="7D", name="week")
+    year = 2 * np.pi * weeks.day_of_year.to_numpy() / 365.25
+    wetness, market = _drift(len(weeks), 0.75, rng), _drift(len(weeks), 0.9, rng)
+    inflow = 28 * np.exp(0.8 * np.cos(year - 2.8) + 0.25 * wetness)
+    price = 55 * np.exp(0.3 * np.cos(year - 0.3) + 0.15 * market - 0.1 * wetness)
+    return pd.DataFrame({"inflow": inflow.round(1), "price": price.round(2)}, weeks)
+
+
 TABLES: dict[str, tuple[str, Callable[[np.random.Generator], pd.DataFrame]]] = {
     "battery": ("synthetic_prices.csv", _prices),
     "trader": ("synthetic_market.csv", _market),
     "hydro": ("synthetic_inflows.csv", _inflows),
+    "cascade": ("synthetic_river.csv", _river),
     "wind": ("synthetic_wind.csv", _wind),
     "dispatch": ("synthetic_grid.csv", _grid),
 }
@@ -73,5 +84,5 @@ TABLES: dict[str, tuple[str, Callable[[np.random.Generator], pd.DataFrame]]] = {
 def sample_data(template: str) -> dict[str, str]:
     """The name and text of each file that a template reads."""
     name, make = TABLES[template]
-    stamps = {"hydro": "%Y-%m-%d", "trader": "%Y-%m-%d %H:%M%z"}.get(template, "%Y-%m-%d %H:%M")
+    stamps = {"hydro": "%Y-%m-%d", "cascade": "%Y-%m-%d", "trader": "%Y-%m-%d %H:%M%z"}.get(template, "%Y-%m-%d %H:%M")
     return {name: make(np.random.default_rng(1)).to_csv(date_format=stamps, lineterminator="\n")}

@@ -13,6 +13,7 @@ _TEMPLATES = {
     "battery": ("a battery that trades on a spot market", "backtest"),
     "trader": ("a battery on day-ahead, imbalance and reserve markets", "backtest"),
     "hydro": ("a reservoir and thermal plants through a year", "sample"),
+    "cascade": ("two reservoirs in a row that sell at an uncertain price for two years", "sample"),
     "wind": ("a wind farm's day-ahead offer", "backtest"),
     "dispatch": ("a day's dispatch on a rolling wind forecast", "tune"),
 }

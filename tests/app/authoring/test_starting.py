@@ -8,7 +8,7 @@ import pytest
 from stochc.authoring import reference
 
 
-@pytest.mark.parametrize("template", ["battery", "hydro", "wind", "dispatch"])
+@pytest.mark.parametrize("template", ["battery", "hydro", "cascade", "wind", "dispatch"])
 def test_a_new_model_runs_at_once(template, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert f"stochc run {template}.stoch" in cli("new", template).out
