@@ -78,8 +78,9 @@ class Translator:
         units.source.refuse(
             useless, "has an `efficiency_dispatch` that is not above 0", "to bar dispatch, set p_max_pu"
         )
-        units.take("inflow", 0, "MW", in_time=True)
+        inflow = units.take("inflow", 0, "MW", in_time=True)
         units.take("spill_cost", 0, "EUR/MWh", in_time=True)
+        units.only((inflow > 0).any(axis=0), "which have no inflow", "spill_cost")
         self._content(units, "cyclic_state_of_charge", "state_of_charge_initial", "state_of_charge_set")
         self._set_point(units, "p_dispatch_set", "MW")
         self._set_point(units, "p_store_set", "MW")

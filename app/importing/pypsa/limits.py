@@ -114,7 +114,7 @@ def _energies(
             yield (
                 assets,
                 weights * ~assets.source.flag(_CYCLIC[assets.kind]),
-                _Quantity(assets, "content.depletion", "MWh"),
+                _Quantity(assets, "depletion", "MWh"),
             )
         elif kind == "primary_energy":
             efficiency = assets.source.in_time("efficiency", 1)
