@@ -61,7 +61,11 @@ def labels(originals: Sequence[str], word: str, notes: Notes) -> list[str]:
     """Names that a table gives back as the same, distinct texts: `1` would be a number, and `NA` an empty cell."""
     taken, result = set(), []
     for original in originals:
-        name = " ".join(re.sub(r"[\x00-\x1f]", " ", re.sub(r'["\\]', "'", original)).split()).replace("[", "(").replace("]", ")")
+        name = (
+            " ".join(re.sub(r"[\x00-\x1f]", " ", re.sub(r'["\\]', "'", original)).split())
+            .replace("[", "(")
+            .replace("]", ")")
+        )
         name = label = name if name[:1].isalpha() and not _NOT_TEXT.match(name) else f"{word} {name}".strip()
         copies = 1
         while (key := names.key(label).rstrip(".")) in taken:

@@ -16,7 +16,7 @@ from stochc.importing.text import read_text
 _TEXT = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _REMARK = re.compile(rf"({_TEXT})|^[ \t]*%\{{[ \t]*$(?s:.*?)^[ \t]*%\}}[ \t]*$|[%#].*|\.\.\..*\n", re.MULTILINE)
 _FUNCTION = re.compile(r"\s*function\s+(?:\[\s*)?(\w+)\s*\]?\s*=.*")
-_VALUE = rf"\[[^\]]*\]|\{{(?:{_TEXT}|[^}}'\"])*\}}|{_TEXT}|[^;,\n\[{{]+"
+_VALUE = rf"\[[^\]]*\]|\{{(?:{_TEXT}|[^}}'\"])*\}}|{_TEXT}|[^\s;,\[{{][^;,\n]*"
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|nan)", re.IGNORECASE)
 _CONTINUED = "\v"  # stands for a line end after `...`, which ends no row
 _SAVE_HINT = "load the case in MATPOWER and write it out with savecase, which leaves only numbers"
