@@ -31,6 +31,12 @@ def _finite(values: Array | float) -> Array:
     return np.where(np.isnan(values), np.inf, values)
 
 
+def carrier_column(source: Components, kept: Array) -> dict[str, Array]:
+    """The model does not read it, but results can be grouped by it."""
+    carriers = source.text("carrier")[kept]
+    return {"carrier": carriers} if any(carriers) else {}
+
+
 @dataclass
 class Assets:
     """`name` is that of the model's indexed asset, and `component` the library's. Only the `kept` rows are written."""
@@ -109,6 +115,7 @@ class Assets:
         names = labels([name for name, kept in zip(self.source.names, self.kept) if kept], self.name, self.notes)
         table: dict[str, object] = {"name": names}
         table |= {column: [buses[at] if at >= 0 else "" for at in own[self.kept]] for column, own in self.buses.items()}
+        table |= carrier_column(self.source, self.kept)
         series = {}
         for column, setting in ({name: self.settings[name] for name in self.given()} | self.columns).items():
             values, varies = _finite(setting.values[:, self.kept]) + 0.0, self._varies(setting)

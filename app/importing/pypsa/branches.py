@@ -100,6 +100,11 @@ def _without_type(assets: Assets, found: Array) -> None:
         source.refuse(
             unknown & (names == name), f"is of the type `{name}`, which the source does not list", _TYPES_HINT
         )
+    if found.any():
+        assets.notes.assumed.append(
+            f"{assets.kind}: as in PyPSA, the type of {some(source.those(found))} replaces their electrical values. "
+            "Only those with a type have an impedance that depends on `num_parallel`, `length` or `tap_position`"
+        )
     if unknown.any():
         assets.notes.assumed.append(
             f"{assets.kind}: the source does not list the types {some(dict.fromkeys(names[unknown]))}, so the values "

@@ -108,7 +108,12 @@ class Translator:
         assets.give(f"{nominal}_min", least, 0, unit)
         assets.give(f"{nominal}_max", most, inf, unit)
         assets.take(f"{nominal}_mod", 0, unit)
-        cost = self.annuity(assets) + source.number("fom_cost", 0)
+        cost = self.annuity(assets) + (upkeep := source.number("fom_cost", 0))
+        if names := source.those(extendable & ((upkeep != 0) | ~np.isnan(source.number("overnight_cost", nan)))):
+            self.notes.assumed.append(
+                f"{assets.kind}: the `capital_cost` of {some(names)} includes `fom_cost`, and is the annuity of "
+                "`overnight_cost` where that is given. Only then do `discount_rate` and `lifetime` count"
+            )
         source.refuse(extendable & assets.kept & ~np.isfinite(cost), "has no finite capital cost", _COST_HINT)
         assets.give("capital_cost", cost, 0, f"EUR/{unit}")
         extension = (f"{nominal}_min", f"{nominal}_max", f"{nominal}_mod", "capital_cost")

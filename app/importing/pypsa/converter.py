@@ -10,6 +10,7 @@ import pandas as pd
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError
 from stochc.importing.conversion import Conversion, Notes, labels, render
+from stochc.importing.pypsa.assets import carrier_column
 from stochc.importing.pypsa.branches import branches
 from stochc.importing.pypsa.components import Translator
 from stochc.importing.pypsa.csv_folder import read_folder
@@ -50,6 +51,7 @@ def _convert(network: Network, name: str, notes: Notes) -> Conversion:
             lists[kind].arguments.append(f"{parameter} = snapshots.{column}[snapshot] as h")
     buses, snapshots = labels(network["buses"].names, "bus", notes), network.snapshots.names
     tables = {"snapshots": pd.DataFrame({"snapshot": snapshots, **weightings}), "buses": pd.DataFrame({"name": buses})}
+    tables["buses"] = tables["buses"].assign(**carrier_column(network["buses"], np.arange(len(buses))))
     used = [assets for assets in lists.values() if assets.kept.any()]
     if all(assets.kind == "loads" for assets in used):
         raise DataError(f"the network `{name}` has nothing to optimise", "it needs a generator, a store or a link")

@@ -61,9 +61,7 @@ def _unread(components: Components) -> dict[str, list[str]]:
     """Each attribute that was not asked for, with the components for which it is not the default."""
     unread = {}
     for name, cells in components.columns.items():
-        default = _DEFAULTS.get(
-            name.rstrip("0123456789"), "AC" if (components.kind, name) == ("buses", "carrier") else 0
-        )
+        default = _DEFAULTS.get(name.rstrip("0123456789"), 0)
         usual = _NOTHING if default == 0 else {"", "nan", str(default).lower(), f"{default}.0", "1" * (default is True)}
         given = [f"`{own}`" for own, text in zip(components.names, cells.texts()) if text.lower() not in usual]
         if given and name not in components.read:
@@ -81,6 +79,7 @@ def _list_others(others: list[str], newer: bool, notes: Notes) -> None:
         name for name in others if _OWN_LISTS.match(name.lower()) or (newer and not _DESCRIPTIVE.match(name.lower()))
     ]
     if matter:
-        notes.omitted.append(f"{', '.join(matter)}: processes, piecewise curves and unknown parts are not read")
+        why = "processes, piecewise curves, series without their components and unknown parts are not read"
+        notes.omitted.append(f"{', '.join(matter)}: {why}")
     if rest := [name for name in others if name not in matter]:
         notes.unused.append(", ".join(rest))

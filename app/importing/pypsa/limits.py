@@ -12,7 +12,6 @@ from numpy import nan
 
 from stochc.base.arrays import Array
 from stochc.base.errors import DataError, suggest
-from stochc.importing.conversion import some
 from stochc.importing.pypsa.assets import Assets, Setting
 from stochc.importing.pypsa.branches import carriers
 from stochc.importing.pypsa.components import Translator
@@ -57,7 +56,7 @@ def limits(translator: Translator, lists: dict[str, Assets]) -> Iterator[Limit]:
             if weights[assets.kept].any() and np.isfinite(constants[row]):
                 assets.columns[name] = Setting(weights[None], nan)
                 each, weight = assets.row, f"{assets.row}.{name}"
-                terms.append(f"sum({weight} * {quantity()} for {each} in {assets.kind} if {weight} != 0)")
+                terms.append(f"sum({weight} * {quantity} for {each} in {assets.kind} if {weight} != 0)")
         if terms:
             constant = repr(float(constants[row])).removesuffix(".0")
             about = " ".join(f"{kind}: {subject}".split())
@@ -80,26 +79,15 @@ def _identifier(title: str, taken: set[str]) -> str:
     return name
 
 
-@dataclass(frozen=True)
-class _Quantity:
-    """What is counted of a member. It is spelt out only if some component counts, since it may need a column."""
-
-    assets: Assets
-    field: str
-    unit: str
-    efficiency: Array | None = None
-
-    def __call__(self) -> str:
-        text = f"{self.assets.member}.{self.field} / 1 {self.unit}"
-        if self.efficiency is None or (self.efficiency == 1).all():
-            return text
-        self.assets.columns["efficiency"] = Setting(self.efficiency, nan)
-        return f"{text} / {self.assets.expression('efficiency')}"
+def _counted(assets: Assets, member: str, unit: str, per: str = "") -> str:
+    """What is counted of each component, as a plain number. It is divided by the column `per`, if there is one."""
+    text = f"{assets.member}.{member} / 1 {unit}"
+    return f"{text} / {assets.expression(per)}" if per in assets.columns else text
 
 
 def _energies(
     translator: Translator, lists: dict[str, Assets], kind: str, subject: str, place: str
-) -> Iterator[tuple[Assets, Array, _Quantity]]:
+) -> Iterator[tuple[Assets, Array, str]]:
     """Generators count what they produce or burn, and stores that are not cyclic what they end up having given out."""
     listed, buses = translator.network["carriers"], translator.network["buses"]
     rates = {subject: 1.0}
@@ -114,23 +102,22 @@ def _energies(
             yield (
                 assets,
                 weights * ~assets.source.flag(_CYCLIC[assets.kind]),
-                _Quantity(assets, "depletion", "MWh"),
+                _counted(assets, "depletion", "MWh"),
             )
         elif kind == "primary_energy":
             efficiency = assets.source.in_time("efficiency", 1)
             wrong = (efficiency == 0) & (weights != 0) & assets.kept
             assets.source.refuse(wrong, "emits, and has an `efficiency` of 0", "give its output for each MWh of fuel")
-            idle = (efficiency != 1).any(axis=0) & (weights == 0) & assets.kept
-            if idle.any() and not weights.any():
-                translator.notes.unused.append(f"generators: `efficiency` of {some(assets.source.those(idle))}")
-            yield assets, weights, _Quantity(assets, "energy", "MWh", efficiency)
+            if (efficiency != 1).any():
+                assets.columns["efficiency"] = Setting(efficiency, nan)
+            yield assets, weights, _counted(assets, "energy", "MWh", per="efficiency")
         else:
-            yield assets, weights, _Quantity(assets, "energy", "MWh")
+            yield assets, weights, _counted(assets, "energy", "MWh")
 
 
 def _sizes(
     translator: Translator, lists: dict[str, Assets], kind: str, subject: str, bus: str
-) -> Iterator[tuple[Assets, Array, _Quantity]]:
+) -> Iterator[tuple[Assets, Array, str]]:
     """Extendable components count their whole size: as it is, or times their length or capital cost."""
     buses = translator.network["buses"]
     wanted = [each.strip() for each in re.sub(r"[\[\]()]", "", subject).split(",")]
@@ -146,4 +133,4 @@ def _sizes(
         else:
             at = np.array(buses.names, object)[next(iter(assets.buses.values()))]
             weights *= (own == subject) & ((at == bus) | (bus == ""))
-        yield assets, weights, _Quantity(assets, f"{nominal}_opt", "MWh" if name == "stores" else "MW")
+        yield assets, weights, _counted(assets, f"{nominal}_opt", "MWh" if name == "stores" else "MW")
