@@ -45,8 +45,13 @@ class Translator:
         generators = self.start("generators", "generator", "GeneratingUnit", at="bus")
         self._operation(generators)
         generators.take("sign", 1)
-        generators.take("e_sum_min", -inf, "MWh")
-        generators.take("e_sum_max", inf, "MWh")
+        sums = {name: generators.source.number(name, none) for name, none in (("e_sum_min", -inf), ("e_sum_max", inf))}
+        if any(np.isfinite(values[generators.kept]).any() for values in sums.values()):
+            generators.columns |= {name: Setting(values[None], nan) for name, values in sums.items()}
+            generators.statements.append(
+                "asset e_sum[g in generators if g.e_sum_min > -inf or g.e_sum_max < inf]: Budget {\n"
+                "  amount = generator[g].p * weighting / 1 MWh; at_least = g.e_sum_min; at_most = g.e_sum_max\n}"
+            )
         return generators
 
     def links(self) -> Assets:

@@ -19,12 +19,6 @@ from stochc.importing.pypsa.limits import limits
 from stochc.importing.pypsa.network import Components, Network
 
 _WIDTH = 116
-# A period lasts its objective weighting. These parameters take the other two, where they differ from that.
-_WEIGHTED = {
-    "generators": ("weighting", "generators"),
-    "storage_units": ("elapsed", "stores"),
-    "stores": ("elapsed", "stores"),
-}
 
 
 def convert(source: Path, name: str) -> Conversion:
@@ -46,9 +40,9 @@ def _convert(network: Network, name: str, notes: Notes) -> Conversion:
     found = [translator.loads(), translator.generators(), translator.storage_units(), translator.stores()]
     lists = {assets.kind: assets for assets in (*found, translator.links(), *branches(translator))}
     constraints = list(limits(translator, lists))
-    for kind, (parameter, column) in _WEIGHTED.items():
-        if (weightings[column] != hours).any():
-            lists[kind].arguments.append(f"{parameter} = snapshots.{column}[snapshot] as h")
+    if (weightings["stores"] != hours).any():  # a period lasts its objective weighting
+        for kind in ("storage_units", "stores"):
+            lists[kind].arguments.append("elapsed = snapshots.stores[snapshot] as h")
     buses, snapshots = labels(network["buses"].names, "bus", notes), network.snapshots.names
     tables = {"snapshots": pd.DataFrame({"snapshot": snapshots, **weightings}), "buses": pd.DataFrame({"name": buses})}
     tables["buses"] = tables["buses"].assign(**carrier_column(network["buses"], np.arange(len(buses))))
@@ -73,6 +67,7 @@ def _convert(network: Network, name: str, notes: Notes) -> Conversion:
         lists=used,
         settings=settings,
         limits=constraints,
+        weighted=lists["generators"].statements or any(limit.over_time for limit in constraints),
     )
     return Conversion({"": model}, tables, notes)
 

@@ -97,7 +97,10 @@ def _energies(
             raise DataError(f"{place}: the carriers have no attribute `{subject}`", suggest(subject, listed.columns))
         rates = dict(zip(listed.names, listed.number(column, 0)))
     for assets in (lists[name] for name in ("generators", *_CYCLIC)):
-        weights = np.array([rates.get(carrier, 0.0) for carrier in carriers(assets, buses)], float)
+        own = carriers(assets, buses)
+        if (kind, assets.kind) == ("operational_limit", "stores") and translator.network.before(0, 30):
+            own = buses.text("carrier", "AC")[assets.buses["bus"]]
+        weights = np.array([rates.get(carrier, 0.0) for carrier in own], float)
         if assets.kind in _CYCLIC:
             yield (
                 assets,
@@ -110,9 +113,9 @@ def _energies(
             assets.source.refuse(wrong, "emits, and has an `efficiency` of 0", "give its output for each MWh of fuel")
             if (efficiency != 1).any():
                 assets.columns["efficiency"] = Setting(efficiency, nan)
-            yield assets, weights, _counted(assets, "energy", "MWh", per="efficiency")
+            yield assets, weights, _counted(assets, "p * weighting", "MWh", per="efficiency")
         else:
-            yield assets, weights, _counted(assets, "energy", "MWh")
+            yield assets, weights, _counted(assets, "p * weighting", "MWh")
 
 
 def _sizes(
