@@ -11,7 +11,6 @@ from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
 from stochc.dsl.ir import clocks
-from stochc.dsl.ir.coefficients import Random
 from stochc.dsl.ir.ticks import to_ticks
 from stochc.dsl.ir.units import HOUR, PLAIN
 from stochc.dsl.values import Column, Number, Record, Value, show
@@ -19,6 +18,8 @@ from stochc.dsl.values.blocks import Derived
 
 
 def _flags(holds: Array | bool) -> Number:
+    if isinstance(holds, bool):
+        return Number(float(holds), truth=True)
     values = np.atleast_1d(np.asarray(holds, dtype=float))
     return Number(float(values[0]) if (values == values[0]).all() else values, truth=True)
 
@@ -73,7 +74,7 @@ def _holds_date(call: Call) -> Value:
 def _ever(call: Call) -> Value:
     call.expect("ever(condition)", 1)
     holds = call.evaluator.condition(call.node.arguments[0], call.env)
-    return _flags(isinstance(holds, Random) or bool(np.any(holds)))
+    return _flags(bool(holds.any() if isinstance(holds, np.ndarray) else holds))
 
 
 def _peak(call: Call) -> Value:

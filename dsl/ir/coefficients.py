@@ -6,6 +6,7 @@ members of the model's processes. Arithmetic folds floats and arrays at once and
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -79,12 +80,26 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 
 
+_LOGIC: dict[str, Callable[..., object]] = {
+    "not": operator.not_,
+    "and": lambda a, b: a and b,
+    "or": lambda a, b: a or b,
+}
+
+
 def apply(op: str, *args: Coefficient) -> Coefficient:
+    if op in _LOGIC and isinstance(args[0], float) and isinstance(args[-1], float):  # common, and slow in NumPy
+        return float(bool(_LOGIC[op](*args)))
     if any(isinstance(arg, Random) for arg in args):
         return Random(op, args)
     with np.errstate(all="ignore"):
         result = np.asarray(OPERATIONS[op](*args), dtype=float)
     return float(result) if result.ndim == 0 else result
+
+
+def always(condition: Coefficient) -> bool:
+    """Whether a condition is not known to fail: it holds in every period, or is uncertain."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
 def is_zero(coefficient: object) -> bool:

@@ -13,7 +13,7 @@ from stochc.dsl import functions, ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ErrorList, ModelError, Source, Span
 from stochc.dsl.functions import files
-from stochc.dsl.ir import affine
+from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.coefficients import Coefficient
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.ir.units import PLAIN, parse_unit
@@ -128,11 +128,18 @@ class Elaborator:
         return self.model
 
     def _each(self, step: Callable[[Any, Scope], None], kind: Any) -> None:
+        """Instances of one component share their statements, so those of a kind are picked out once."""
+        picked: dict[int, list[ast.Node]] = {}
         for scope in self.scopes:
-            for statement in scope.statements:
-                if isinstance(statement, kind) and scope not in self._refused:
-                    with self._attempt(scope, statement):
+            if id(scope.statements) not in picked:
+                picked[id(scope.statements)] = [each for each in scope.statements if isinstance(each, kind)]
+            for statement in picked[id(scope.statements)]:
+                if scope not in self._refused:
+                    try:
                         step(statement, scope)
+                    except (ModelError, DataError, RecursionError):
+                        with self._attempt(scope, statement):  # entered only now, since it is slow to enter
+                            raise
 
     def _complete(self, number: int, statement: ast.Var, env: Env) -> None:
         if "initial" in statement.modifiers:  # so that an error in the statement does not pass for a missing `initial`
@@ -204,17 +211,19 @@ class Elaborator:
         steps = self.evaluator.budget.steps  # work that is done once says nothing of the pace of the loop that asked
         ends = len(self.ends_read)
         is_parameter = bool(scope.path) and isinstance(entry[1], ast.Param)
+        outer = self.usage.switch_to((scope, name.text) if is_parameter else None)
         try:
-            with self._blame(scope), self.usage.on_behalf_of((scope, name.text) if is_parameter else None):
-                scope.values[name.text] = self._build(*entry)
+            scope.values[name.text] = self._build(*entry)
             if len(self.ends_read) > ends:
                 self._ends_behind[scope, name.text] = set(self.ends_read[ends:])
         except ModelError as error:
+            instances.attribute(error, scope)
             error.attributed |= error.span is None or not error.span.source.library  # not its reader's error
             self._failed[scope, name.text] = error
             raise
         finally:
             self._pending.pop()
+            self.usage.reading = outer
             self.evaluator.budget.steps = steps
         return scope.values[name.text]
 
@@ -268,7 +277,7 @@ class Elaborator:
         if isinstance(declaration, ast.Data):
             return self._data(declaration, env)
         if isinstance(declaration, ast.Collect):
-            value: Value = instances.collected(declaration, scope, unit, self.evaluator, self._blame)
+            value: Value = instances.collected(declaration, scope, unit, self.evaluator)
         else:
             assert isinstance(declaration, ast.Param | ast.Let)
             node, where = scope.arguments.get(name, (declaration.value, env))
@@ -351,7 +360,7 @@ class Elaborator:
     def _require(self, statement: ast.Require, scope: Scope) -> None:
         for env, _, _ in self.evaluator.loop(statement.loops, Env(scope)):
             holds = self.evaluator.condition(statement.condition, env)
-            if isinstance(holds, float | np.ndarray) and not np.all(holds):
+            if not coefficients.always(holds):
                 rows = [f" ({v.place})" for v in env.names.values() if isinstance(v, Record) and v.place]
                 hint = f"the model requires `{statement.condition.span.text}`"
                 error = ModelError(statement.message + "".join(rows), statement.condition.span, hint)
@@ -401,24 +410,12 @@ class Elaborator:
         return known[name]
 
     @contextmanager
-    def _blame(self, scope: Scope) -> Iterator[None]:
-        """Name the instance in which an error arose, and point at the modeller's line before the library's."""
-        try:
-            yield
-        except ModelError as error:
-            if scope.site is not None and not error.attributed:
-                error.attributed = True
-                error.message += f", in {scope}" + (f" ({scope.row})" if scope.row else "")
-                error.point_at(scope.site)
-            raise
-
-    @contextmanager
     def _attempt(self, scope: Scope, statement: ast.Node) -> Iterator[None]:
         """Note a statement's error, and carry on."""
         try:
-            with self._blame(scope):
-                yield
+            yield
         except ModelError as error:
+            instances.attribute(error, scope)
             self._errors.add(error)
         except DataError as error:
             self._errors.add(ModelError(error.message, scope.place(statement.span), error.hint))

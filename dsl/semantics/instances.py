@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-
 from stochc.base.errors import suggest
 from stochc.dsl import ir
 from stochc.dsl import syntax as ast
@@ -67,20 +64,22 @@ def collector(target: ast.Node, env: Env, evaluator: Evaluator) -> tuple[Scope, 
     return owner, name.text
 
 
-def collected(
-    declaration: ast.Collect,
-    scope: Scope,
-    unit: Unit | None,
-    evaluator: Evaluator,
-    blame: Callable[[Scope], AbstractContextManager[None]],
-) -> Number | Family:
+def attribute(error: ModelError, scope: Scope) -> None:
+    """Name the instance in which an error arose, and point at the modeller's line before the library's."""
+    if scope.site is not None and not error.attributed:
+        error.attributed = True
+        error.message += f", in {scope}" + (f" ({scope.row})" if scope.row else "")
+        error.point_at(scope.site)
+
+
+def collected(declaration: ast.Collect, scope: Scope, unit: Unit | None, evaluator: Evaluator) -> Number | Family:
     """The sum of all that is added to a `collect`, or its sum for each key."""
     if not evaluator.context.connected:
         raise ModelError("this sum is needed before its parts are known", declaration.span, "keep it out of indices")
     name, parts = declaration.name.text, [] if unit is None else [Number(0.0, unit)]
     family = Family(scope.qualify(name))
     for statement, env in scope.contributions.get(name, []):
-        with blame(env.scope):
+        try:
             part = evaluator.number(statement.amount, env)
             what = f"what is added to `{family.name}`"
             amount = part if unit is None else arithmetic.convert(part, unit, statement.amount.span, what)
@@ -93,4 +92,7 @@ def collected(
                 parts.append(amount)
                 delivery = ir.Delivery(env.scope.path, scope.path, name, part.affine, part.unit)
                 evaluator.context.model.deliveries.append(delivery)
+        except ModelError as error:
+            attribute(error, env.scope)
+            raise
     return family if declaration.keyed else arithmetic.add(parts, declaration.span)

@@ -40,10 +40,10 @@ class Statements:
         if statement.when is None:
             return True
         holds = self.evaluator.condition(statement.when, env)
-        if isinstance(holds, Random) or np.any(holds) != np.all(holds):
+        if isinstance(holds, Random) or (isinstance(holds, np.ndarray) and holds.any() != holds.all()):
             message = f"`{statement.name.text}` must exist in all periods or in none"
             raise ModelError(message, statement.when.span, "put a condition that varies in its limits or its value")
-        return bool(np.all(holds))
+        return coefficients.always(holds)
 
     def declare(self, statement: ast.Var, origin: ir.Origin) -> int:
         """Make a variable, whose limits `complete` fills in once every name can be read."""
@@ -225,8 +225,7 @@ class Statements:
     def expect(self, statement: ast.Expect, env: Env, present: Coefficient) -> None:
         scope, span = env.scope, statement.relation.span
         if getattr(_lift_comparison(statement.relation), "op", None) not in _SENSES:
-            holds = self.evaluator.condition(statement.relation, env)
-            if not isinstance(holds, Random) and not np.all(holds):
+            if not coefficients.always(self.evaluator.condition(statement.relation, env)):
                 self.usage.warn(scope.site or span, statement.message, scope, statement)
             return
         warning = f"{scope.path}: {statement.message}" if scope.path else statement.message

@@ -27,13 +27,17 @@ class Usage:
         self._behind: dict[Hashable, set[Hashable]] = {}
         self._found: dict[tuple[Span, Hashable], tuple[str, list[Scope]]] = {}
 
-    @contextmanager
-    def on_behalf_of(self, reader: Hashable | None) -> Iterator[None]:
-        """What is read here is used only if `reader` is: a parameter, or a variable's number for its `initial`.
+    def switch_to(self, reader: Hashable | None) -> set[Hashable]:
+        """From now on, what is read is used only if `reader` is. Gives what `reading` was.
 
-        None stands for the model itself.
+        A reader is a parameter, a variable's number for its `initial`, or None for the model itself.
         """
         outer, self.reading = self.reading, self._used if reader is None else self._behind.setdefault(reader, set())
+        return outer
+
+    @contextmanager
+    def on_behalf_of(self, reader: Hashable) -> Iterator[None]:
+        outer = self.switch_to(reader)
         try:
             yield
         finally:

@@ -170,7 +170,7 @@ def known(number: Number, span: Span, what: str) -> Coefficient:
 def compare(op: str, left: Number, right: Number, span: Span) -> Number:
     if _are_durations(left, right):
         return _made_of(Number(coefficients.apply(op, _ticks(left), _ticks(right)), truth=True), (left, right))
-    if left.unit is not right.unit:
+    if left.unit is not right.unit and not (left.fits_any_unit or right.fits_any_unit):
         (left, right), unit = align([left, right], span, "compare {0} with {1}")
         left, right = _rounded(left), _rounded(right)
     a, b = known(left, span, "a comparison"), known(right, span, "a comparison")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from stochc.base.arrays import Array
 from stochc.dsl import syntax as ast
@@ -17,6 +18,18 @@ def namespace(declaration: ast.Declaration) -> tuple[type, str]:
     """Constraints, costs and policies are never read in expressions, so each kind has names of its own."""
     apart = isinstance(declaration, ast.Constraint | ast.Money | ast.Policy)
     return type(declaration) if apart else ast.Node, declaration.name.text
+
+
+@lru_cache(maxsize=128)
+def _declarations(statements: tuple[ast.Node, ...]) -> tuple[dict[str, ast.Declaration], list[tuple[ast.Name, Span]]]:
+    """What expressions can read, by name; and each name that is declared again, with its first place."""
+    taken: dict[tuple[type, str], ast.Declaration] = {}
+    repeated = []
+    for statement in (each for each in statements if isinstance(each, ast.Declaration)):
+        first = taken.setdefault(namespace(statement), statement)
+        if first is not statement:
+            repeated.append((statement.name, first.name.span))
+    return {name: each for (kind, name), each in taken.items() if kind is ast.Node}, repeated
 
 
 @dataclass(eq=False)
@@ -45,19 +58,11 @@ class Scope:
     contributions: dict[str, list[tuple[ast.Contribute, Env]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.declarations: dict[str, ast.Declaration] = {}
-        self.duplicates: list[ModelError] = []
-        taken: dict[tuple[type, str], ast.Declaration] = {}
-        for statement in self.statements:
-            if isinstance(statement, ast.Declaration):
-                name, key = statement.name, namespace(statement)
-                first = taken.setdefault(key, statement)
-                if first is not statement:
-                    notes = [(first.name.span, "first declared")]
-                    message = f"`{name.text}` is declared twice"
-                    self.duplicates.append(ModelError(message, name.span, "rename one of them", notes))
-                elif key[0] is ast.Node:
-                    self.declarations[name.text] = statement
+        self.declarations, repeated = _declarations(self.statements)
+        self.duplicates = [
+            ModelError(f"`{name.text}` is declared twice", name.span, "rename one of them", [(first, "first declared")])
+            for name, first in repeated
+        ]
 
     def __str__(self) -> str:
         return f"the {self.kind} `{self.path}`"
