@@ -37,6 +37,10 @@ def solve(load):
         ("final = 1.5 MWh", {}, -10 - 25),
         ("end_value = 60 EUR/MWh", {}, 120 - 60),
         ("charging = clock() >= 1 h", {"prices": [10, 20, 50]}, 30),
+        ("charge_power = 0.25 MW", {}, 10),
+        ("inflow = 5 MW", {}, 60),
+        ("cyclic = true", {"prices": [50, 10]}, 40),
+        ("cyclic = true; initial = 0.5 MWh", {"prices": [50, 10]}, 20),
         ("cycles = 0.75", {"prices": [10, 50, 10, 50]}, 60),
         ("cycles = 0.5", {"prices": [10, 50, 10, 50], "step": "12 h"}, 80),
     ],
@@ -82,3 +86,22 @@ def test_a_wrong_option_points_at_the_users_line(solve):
     with pytest.raises(stochc.ModelError, match="efficiency must be above 0") as caught:
         solve("charge_efficiency = 95")
     assert caught.value.span.source.name.endswith("model.stoch")
+
+
+@pytest.mark.parametrize("kind", ["Battery", "Storage"])
+def test_either_store_warns_of_burning_energy_and_can_be_exclusive(plan, kind):
+    text = f"""market spot: Spot {{ price = [-50, -50, 20][t] as EUR/MWh }}
+        asset b: {kind} {{ at = spot; power = 1 MW; energy = 0.5 MWh; charge_efficiency = 0.8; exclusive = %s }}"""
+    loose, strict = (plan(text % exclusive, "stages = 3; step = 1 h") for exclusive in ("false", "true"))
+    assert "charges and discharges at once" in loose.warnings[0]
+    assert strict.objective == pytest.approx(-(50 * 0.5 / 0.8 + 20 * 0.5)) and not strict.warnings
+
+
+def test_pumped_hydro_warns_of_burning_energy_and_can_be_exclusive(plan):
+    spot = "market spot: Spot { price = -10 EUR/MWh }\n"
+    machine = "asset h: PumpedHydro { at = spot; energy = 9 MWh; initial = 9 MWh; turbine = 1 MW; pump = 1 MW; %s }"
+    assert plan(spot + machine % "").objective < 0 == plan(spot + machine % "exclusive = true").objective
+    results = plan(f"""{spot} asset high: Pond {{ capacity = 0 }}; asset low: Pond {{ capacity = 0 }}
+        asset g: HydroPlant {{ from = high; to = low; at = spot; productivity = 1 MW*s/m^3 }}
+        asset p: Pump {{ from = low; to = high; at = spot; consumption = 2 MW*s/m^3; capacity = 2 MW }}""")
+    assert "pumps while" in results.warnings[0]
