@@ -150,20 +150,24 @@ def test_a_hydro_plant_offers_no_more_than_its_water_gives(plan, node, held):
     assert plan(f"{HYDRO.replace('CALLED', '0')} asset node: {node}").objective == pytest.approx(10 - held)
 
 
-def test_every_policy_keeps_room_in_the_connection(load):
-    model = load("""use storage, markets
-        horizon { stages = 4; step = 6 h }
-        process price: Discrete { values = [10, 90] as EUR/MWh }
-        market spot: Spot { price = price }
-        market r[k in 1..2]: Reserve { direction = "both"; sustain = 1 h; price = 15 EUR/MWh; shared = true
-          gate = 08:00; block = 12 h; activation = 0.05 }
-        asset site: Connection { at = spot; limit = 2 MW }
-        asset b: Battery { at = site; power = 5 MW; energy = 30 MWh; initial = 15 MWh; reserves = r }
+@pytest.mark.parametrize(
+    ("provider", "offer"),
+    [("Battery { power = 5 MW; energy = 30 MWh; initial = 15 MWh", ""), ("Thermal { capacity = 5 MW", ".amount")],
+)
+def test_every_policy_keeps_room_in_the_connection(load, provider, offer):
+    model = load(f"""use power, markets
+        horizon {{ stages = 4; step = 6 h }}
+        process price: Discrete {{ values = [10, 90] as EUR/MWh }}
+        market spot: Spot {{ price = price }}
+        market r[k in 1..2]: Reserve {{ direction = "both"; sustain = 1 h; price = 15 EUR/MWh; shared = true
+          gate = 08:00; block = 12 h; activation = 0.05 }}
+        asset site: Connection {{ at = spot; limit = 2 MW }}
+        asset b: {provider}; at = site; reserves = r }}
         maximize profit""")
     assert model.solve("sddp").objective == pytest.approx(model.solve("tree").objective, rel=1e-3)
     for policy in ("tree", "dla"):
         results = model.solve(policy).simulate(6)
-        room = 2 - results["site.power"].abs() - results["b.offer[r[1]]"]
+        room = 2 - results["site.power"].abs() - results[f"b.offer[r[1]]{offer}"]
         assert results.valid and room.min(axis=None) == pytest.approx(0, abs=1e-6)
 
 
