@@ -3,6 +3,8 @@
 A key is `parameter`, or `Component.parameter` where that needs a value of its own. The instance under test is `x`.
 """
 
+import pypsa_samples
+
 # What a sample may name. Each is added to a model only if it does.
 SURROUNDINGS = {
     "spot": "market spot: Spot { price = 30 EUR/MWh }",
@@ -166,3 +168,8 @@ CHECKS = {
     "tolerance": _CURVED,
     "firm": "penalty =",
 }
+
+SURROUNDINGS |= pypsa_samples.SURROUNDINGS
+PLAIN |= pypsa_samples.PLAIN
+SAMPLES |= pypsa_samples.SAMPLES
+NEEDS |= pypsa_samples.NEEDS

@@ -38,6 +38,11 @@ def branches(translator: Translator) -> list[Assets]:
         _line_ohms(lines, network["line_types"]) / np.where(voltage > 0, voltage, 1) ** 2,
         _transformer_impedance(transformers, network["transformer_types"]),
     ]
+    if network.before(1, 4) and not (lines.kept.all() and transformers.kept.all()):
+        translator.notes.assumed.append(
+            "branches that are not `active` are taken out. Some earlier releases of PyPSA, such as 1.2, hold the "
+            "angles at their ends equal, and so find a higher cost"
+        )
     alternating = _alternating(buses, [lines, transformers])
     for assets, impedance in zip((lines, transformers), impedances):
         if (loops := assets.kept & (assets.buses["bus0"] == assets.buses["bus1"])).any():

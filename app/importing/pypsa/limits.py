@@ -21,6 +21,7 @@ _SENSES = {"<=": "<=", ">=": ">=", "==": "==", "=": "=="}
 _CYCLIC = {"storage_units": "cyclic_state_of_charge", "stores": "e_cyclic"}
 _NOMINAL = {"lines": "s_nom", "transformers": "s_nom", "stores": "e_nom"}
 _OVER_TIME = ("primary_energy", "operational_limit")
+_CAPACITY = "tech_capacity_expansion_limit"
 _TRANSMISSION = ("transmission_volume_expansion_limit", "transmission_expansion_cost_limit")
 
 
@@ -44,9 +45,12 @@ def limits(translator: Translator, lists: dict[str, Assets]) -> Iterator[Limit]:
     source.refuse(~np.isnan(source.number("investment_period", nan)), "is for an investment period", "clear that cell")
     taken = set[str]()
     for row, (title, kind, subject) in enumerate(zip(source.names, kinds, subjects)):
+        if kind == _CAPACITY and translator.network.before(1, 3):
+            notes.unused.append(f"the global constraint `{title}`, {translator.ignored} outside an investment period")
+            continue
         if kind in _OVER_TIME:
             counts = _energies(translator, lists, kind, subject, source.place(row))
-        elif kind in (*_TRANSMISSION, "tech_capacity_expansion_limit"):
+        elif kind in (*_TRANSMISSION, _CAPACITY):
             counts = _sizes(translator, lists, kind, subject, buses[row])
         else:
             notes.omitted.append(f"the global constraint `{title}`, whose type `{kind}` is not one of PyPSA's own")
