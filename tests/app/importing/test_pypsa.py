@@ -142,6 +142,19 @@ def test_all_that_is_not_used_is_listed(imported, by_hand):
     assert Path(record["files"][1]).read_text(encoding="utf-8") == record["notes"] + "\n"
 
 
+@pytest.mark.parametrize(("x", "s_nom", "sent"), [(1, 10, [20, 20]), (1, 0, [0, 0]), (0, 10, [10, 10])])
+def test_a_line_limits_the_flow_on_one_beside_it(imported, by_hand, x, s_nom, sent):
+    """The two share the flow by their reactances, also if one has no capacity, or no reactance."""
+    record = imported(
+        by_hand(
+            buses="name\nA\nB\n",
+            generators="name,bus,p_nom,marginal_cost\nfar,B,90,10\nnear,A,90,40\n",
+            lines=f"name,bus0,bus1,x,s_nom\nwide,A,B,1,90\nnarrow,A,B,{x},{s_nom}\n",
+        )
+    )
+    assert optimum(record) == pytest.approx(2 * (800 - 30 * sent[0]) + 3 * (2800 - 30 * sent[1]))
+
+
 def test_a_line_type_gives_the_reactance(imported, by_hand):
     record = imported(
         by_hand(
