@@ -14,7 +14,8 @@ _BY_VALUE = {
     "true": "p_nom_extendable e_nom_extendable s_nom_extendable committable cyclic_state_of_charge e_cyclic",
     "0.5": "sign p_max_pu e_min_pu e_max_pu s_max_pu efficiency_store efficiency_dispatch standing_loss ramp_limit_up "
            "ramp_limit_down ramp_limit_start_up ramp_limit_shut_down phase_shift phase_shift_max v_ang_max",
-    "-0.5": "p_min_pu phase_shift_min", "2": "min_up_time min_down_time up_time_before down_time_before at_least at_most",
+    "-0.5": "p_min_pu phase_shift_min",
+    "2": "min_up_time min_down_time up_time_before down_time_before at_least at_most",
     "2 MW": "p_nom p_nom_min p_nom_max p_nom_mod s_nom s_nom_min s_nom_max s_nom_mod p_set p_init p_dispatch_set "
             "p_store_set StorageUnit.inflow",
     "2 MWh": "e_nom e_nom_min e_nom_max e_nom_mod e_initial e_set state_of_charge_initial "

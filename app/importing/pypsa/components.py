@@ -85,7 +85,7 @@ class Translator:
         )
         inflow = units.take("inflow", 0, "MW", in_time=True)
         units.take("spill_cost", 0, "EUR/MWh", in_time=True)
-        units.only((inflow > 0).any(axis=0), "which have no inflow", "spill_cost")
+        units.only(inflow.max(axis=0) > 0, "which have no inflow", "spill_cost")
         self._content(units, "cyclic_state_of_charge", "state_of_charge_initial", "state_of_charge_set")
         self._set_point(units, "p_dispatch_set", "MW")
         self._set_point(units, "p_store_set", "MW")
