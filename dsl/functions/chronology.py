@@ -11,7 +11,6 @@ from stochc.base.arrays import Array
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions import Call
 from stochc.dsl.ir import clocks
-from stochc.dsl.ir.coefficients import Random
 from stochc.dsl.ir.ticks import to_ticks
 from stochc.dsl.ir.units import HOUR, PLAIN
 from stochc.dsl.values import Column, Number, Record, Value, show
@@ -19,6 +18,8 @@ from stochc.dsl.values.blocks import Derived
 
 
 def _flags(holds: Array | bool) -> Number:
+    if isinstance(holds, bool):
+        return Number(float(holds), truth=True)
     values = np.atleast_1d(np.asarray(holds, dtype=float))
     return Number(float(values[0]) if (values == values[0]).all() else values, truth=True)
 
@@ -40,6 +41,7 @@ def _chronology(call: Call) -> Value:
             "follows": _flags(((periods > 0) | wraps | timeline.cyclic | continued) & timeline.ordered),
             "starts": _flags(stage_one),
             "opens": _flags((periods == 0) & stage_one & (not wraps)),
+            "dawns": _flags(timeline.earlier(periods, 1) >= periods),
             "cycle": Number(np.inf if timeline.cyclic and not wraps else float(cycle)),
             "elapsed": Number(elapsed, HOUR if timeline.timed else PLAIN),
         })  # fmt: skip
@@ -72,7 +74,7 @@ def _holds_date(call: Call) -> Value:
 def _ever(call: Call) -> Value:
     call.expect("ever(condition)", 1)
     holds = call.evaluator.condition(call.node.arguments[0], call.env)
-    return _flags(isinstance(holds, Random) or bool(np.any(holds)))
+    return _flags(bool(holds.any() if isinstance(holds, np.ndarray) else holds))
 
 
 def _peak(call: Call) -> Value:

@@ -6,6 +6,7 @@ members of the model's processes. Arithmetic folds floats and arrays at once and
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -61,6 +62,13 @@ def _select(position: Any, *options: Any) -> Any:
     return np.select([nearest == number for number in range(len(options))], options, np.nan)
 
 
+def _piecewise(x: Any, *points: Any) -> Any:
+    """The curve through `points`, which are every x and then every y. It has no value beyond its ends."""
+    xs, ys = np.split(np.array([np.ravel(each)[0] for each in points]), 2)
+    slack = 1e-6 * (xs[-1] - xs[0])
+    return np.where((x < xs[0] - slack) | (x > xs[-1] + slack), np.nan, np.interp(x, xs, ys))
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(np.add, terms), "*": _times, "/": np.divide, "%": np.mod, "^": np.power,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
@@ -68,15 +76,30 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": lambda *terms: reduce(np.minimum, terms), "max": lambda *terms: reduce(np.maximum, terms),
     "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos,
     "floor": np.floor, "ceil": np.ceil, "round": lambda x: np.floor(x + 0.5), "where": np.where, "select": _select,
+    "piecewise": _piecewise,
 }  # fmt: skip
 
 
+_LOGIC: dict[str, Callable[..., object]] = {
+    "not": operator.not_,
+    "and": lambda a, b: a and b,
+    "or": lambda a, b: a or b,
+}
+
+
 def apply(op: str, *args: Coefficient) -> Coefficient:
+    if op in _LOGIC and isinstance(args[0], float) and isinstance(args[-1], float):  # common, and slow in NumPy
+        return float(bool(_LOGIC[op](*args)))
     if any(isinstance(arg, Random) for arg in args):
         return Random(op, args)
     with np.errstate(all="ignore"):
         result = np.asarray(OPERATIONS[op](*args), dtype=float)
     return float(result) if result.ndim == 0 else result
+
+
+def always(condition: Coefficient) -> bool:
+    """Whether a condition is not known to fail: it holds in every period, or is uncertain."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
 def is_zero(coefficient: object) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from stochc.base.arrays import Array
 from stochc.dsl import syntax as ast
@@ -13,12 +14,32 @@ from stochc.dsl.ir.units import PLAIN, Unit
 from stochc.dsl.values import Value
 
 
+def namespace(declaration: ast.Declaration) -> tuple[type, str]:
+    """Constraints, costs and policies are never read in expressions, so each kind has names of its own."""
+    apart = isinstance(declaration, ast.Constraint | ast.Money | ast.Policy)
+    return type(declaration) if apart else ast.Node, declaration.name.text
+
+
+@lru_cache(maxsize=128)
+def _declarations(statements: tuple[ast.Node, ...]) -> tuple[dict[str, ast.Declaration], list[tuple[ast.Name, Span]]]:
+    """What expressions can read, by name; and each name that is declared again, with its first place."""
+    taken: dict[tuple[type, str], ast.Declaration] = {}
+    repeated = []
+    for statement in (each for each in statements if isinstance(each, ast.Declaration)):
+        first = taken.setdefault(namespace(statement), statement)
+        if first is not statement:
+            repeated.append((statement.name, first.name.span))
+    return {name: each for (kind, name), each in taken.items() if kind is ast.Node}, repeated
+
+
 @dataclass(eq=False)
 class Scope:
     """A file, or one instance of a component (then `parent` is the scope that defined the component).
 
     `arguments` are the expressions given for its parameters, each with the place to read it from. `row` says which
     table row an instance was made for. `lineage` is its component, after those that hold it with no index.
+    `definitions` are that component and those that it extends. Statements inherited from another file have their
+    parent in `homes`, under that file's name.
     """
 
     statements: tuple[ast.Node, ...]
@@ -29,37 +50,29 @@ class Scope:
     row: str | None = None
     depth: int = 0
     lineage: tuple[ast.Define, ...] = ()
+    definitions: set[ast.Define] = field(default_factory=set)
+    homes: dict[str, Scope] = field(default_factory=dict)
     imports: list[Scope] = field(default_factory=list)
     arguments: dict[str, tuple[ast.Node, Env]] = field(default_factory=dict)
     values: dict[str, Value] = field(default_factory=dict)
     contributions: dict[str, list[tuple[ast.Contribute, Env]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.declarations: dict[str, ast.Declaration] = {}
-        self.duplicates: list[ModelError] = []
-        taken: dict[tuple[type, str], ast.Declaration] = {}
-        for statement in self.statements:
-            if isinstance(statement, ast.Declaration):
-                # Constraints, costs and policies are never read in expressions, so each has names of its own.
-                apart = isinstance(statement, ast.Constraint | ast.Money | ast.Policy)
-                name = statement.name
-                first = taken.setdefault((type(statement) if apart else ast.Node, name.text), statement)
-                if first is not statement:
-                    notes = [(first.name.span, "first declared")]
-                    message = f"`{name.text}` is declared twice"
-                    self.duplicates.append(ModelError(message, name.span, "rename one of them", notes))
-                elif not apart:
-                    self.declarations[name.text] = statement
+        self.declarations, repeated = _declarations(self.statements)
+        self.duplicates = [
+            ModelError(f"`{name.text}` is declared twice", name.span, "rename one of them", [(first, "first declared")])
+            for name, first in repeated
+        ]
 
     def __str__(self) -> str:
         return f"the {self.kind} `{self.path}`"
 
-    def visible(self) -> Iterator[Scope]:
-        """The scopes whose names can be used here, nearest first."""
+    def visible(self, place: Span | None = None) -> Iterator[Scope]:
+        """The scopes whose names can be used here, or at a `place` in an inherited statement, nearest first."""
         yield self
         yield from self.imports
-        if self.parent:
-            yield from self.parent.visible()
+        if parent := self.homes.get(place.source.name, self.parent) if place else self.parent:
+            yield from parent.visible()
 
     def qualify(self, name: str) -> str:
         return f"{self.path}.{name}" if self.path else name
