@@ -84,6 +84,10 @@ class Labels:
         """Which of these rows are bookkeeping: equations that carry a variable from one period to the next."""
         return np.zeros(len(ids), bool)
 
+    def tight(self, ids: Array) -> Array:
+        """The places among these columns of those that are `tight`, in order of time."""
+        return np.zeros(0, int)
+
     def breakdown(self, solved: Solved) -> dict[str, Array]:
         """What each named cost or revenue adds to the objective on each path."""
         return {}

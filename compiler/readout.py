@@ -16,7 +16,7 @@ from stochc.dsl import ir
 from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.affine import Affine, Atom, Ref
 from stochc.dsl.ir.coefficients import Coefficient
-from stochc.dsl.ir.units import PLAIN, parse_unit
+from stochc.dsl.ir.units import HOUR, PLAIN, parse_unit
 from stochc.stdlib.processes.kinds.linear import Lagged
 
 
@@ -33,6 +33,7 @@ class ModelLabels(Labels):
         self.figures = model.figures
         self.itemised = False  # whether `traces` also gives the money of each period
         self._before = list(self.grid.before)
+        self._tight = np.flatnonzero([variable.tight for variable in model.variables])
         self.members_used = set().union(*(coefficients.members_used(formula) for formula, _ in unrolled.formulas))
 
     def place(self, column: int) -> tuple[int, int]:
@@ -80,6 +81,13 @@ class ModelLabels(Labels):
             return row.sense == "==" and any(ref.lag and Ref(ref.variable) in refs for ref in refs)
 
         return np.array([*map(carries, self.grid.model.constraints), False])
+
+    def tight(self, ids: Array) -> Array:
+        if not len(self._tight):
+            return self._tight
+        variables = np.searchsorted(self.grid.first, ids, side="right") - 1
+        places = np.flatnonzero(np.isin(variables, self._tight))
+        return np.asarray(places[np.argsort((ids - self.grid.first[variables])[places], kind="stable")])
 
     def reach(self, stage: Stage) -> int:
         last = 0
@@ -151,8 +159,10 @@ class ModelLabels(Labels):
             share = timeline.discount ** (timeline.stage_of[periods] - np.maximum(self.row_stage[rows], 1))
             if not constraint.per_stage:
                 share = share * timeline.weights[periods]
-                if timeline.timed and unit is not PLAIN and (in_mw := unit.to(parse_unit("MW"))):
-                    share, unit = share * timeline.lengths[periods] * in_mw, parse_unit("MWh")
+                if timeline.timed and unit is not PLAIN and unit.to(parse_unit("MW")):
+                    own = (each for each in self.model.priced_per if (unit * HOUR).to(each) == 1)
+                    energy = min(own, key=str, default=parse_unit("MWh"))
+                    share, unit = share * timeline.lengths[periods] * (unit * HOUR).to(energy), energy
             values = np.full((duals.shape[1], timeline.size), np.nan)
             values[:, periods] = duals[rows].T / share
             if constraint.per_stage:

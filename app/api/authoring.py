@@ -18,7 +18,7 @@ def new_model(template: str, folder: str | os.PathLike[str] = ".") -> list[Path]
     """Write a model to start from, with synthetic data on which it runs at once.
 
     Args:
-        template: "battery", "trader", "hydro", "wind" or "dispatch".
+        template: "battery", "trader", "site", "hydro", "wind" or "dispatch".
         folder: Where to write. It is made if need be.
 
     Returns:

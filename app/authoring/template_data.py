@@ -61,9 +61,17 @@ def _market(rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"day_ahead": day_ahead.round(2), "imbalance": imbalance.round(2)}, times)
 
 
+def _site(rng: np.random.Generator) -> pd.DataFrame:
+    times = pd.date_range("2025-01-06", periods=52 * 7 * 24, freq="h", name="time")
+    work = _daily(times, {5: 0, 8: 55, 10: 70, 12: 45, 14: 95, 16: 50, 19: 0}) * np.where(times.day_of_week < 5, 1, 0.2)
+    load = (30 + work) * np.exp(0.1 * _drift(len(times), 0.7, rng))
+    return pd.DataFrame({"load": load.round(1)}, times)
+
+
 TABLES: dict[str, tuple[str, Callable[[np.random.Generator], pd.DataFrame]]] = {
     "battery": ("synthetic_prices.csv", _prices),
     "trader": ("synthetic_market.csv", _market),
+    "site": ("synthetic_load.csv", _site),
     "hydro": ("synthetic_inflows.csv", _inflows),
     "wind": ("synthetic_wind.csv", _wind),
     "dispatch": ("synthetic_grid.csv", _grid),

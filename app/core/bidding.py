@@ -115,13 +115,16 @@ def _steps(
 
 
 def _as_power(names: Names, t: int, period: int | None, unit: Unit) -> tuple[float, Unit]:
-    """Energy is bid as power over its period, as markets take it."""
-    timeline, megawatt = names.labels.timeline, parse_unit("MW")
-    factor = unit.to(megawatt * HOUR)
+    """Energy is bid as power over its period, as markets take it: in MW, unless all deliveries are in another unit."""
+    timeline, model, power = names.labels.timeline, names.labels.model, parse_unit("MW")
+    delivered = {each.unit for each in model.deliveries if each.unit.to(power)}
+    if model.written_units and len(delivered) == 1:
+        (power,) = delivered
+    factor = unit.to(power * HOUR)
     if factor is None or not timeline.timed:
         return 1.0, unit
     hours = timeline.by_stage((timeline.lengths * timeline.weights)[None])[0, t - 1]
-    return factor / float(hours.sum() if period is None else hours[period]), megawatt
+    return factor / float(hours.sum() if period is None else hours[period]), power
 
 
 def _tidy(number: float) -> float:

@@ -19,7 +19,7 @@ from stochc.compiler.readout import ModelLabels
 from stochc.dsl.ir.units import Unit, parse_unit
 from stochc.dsl.semantics.outcomes import Member
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]\S*)?\s*")
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(°?[^\W\d]\S*)?\s*")
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,8 @@ def archive_of(policy: ModelPolicy) -> Archive:
     archive.manifest |= {"model": model.path.as_posix(), "params": model.params, "sources": sources}
     if not model.source.timeline.legacy:
         archive.manifest["calendar"] = True
+    if model.source.written_units:
+        archive.manifest["written_units"] = True
     for number, (key, table) in enumerate(model.source.tables.items()):
         archive.manifest["tables"][key], arrays = snapshot.pack(table)
         archive.put(f"tables/{number}", arrays)

@@ -31,7 +31,9 @@ def stored_model(archive: Archive) -> ir.Model:
         sources[manifest["model"]],
         LIBRARY,
         manifest["params"],
-        stored=Stored(sources, tables, legacy=manifest.get("calendar") is None),
+        stored=Stored(
+            sources, tables, legacy=manifest.get("calendar") is None, written_units="written_units" in manifest
+        ),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -17,6 +18,7 @@ from stochc.base.errors import StochcError, suggest
 from stochc.base.statistics import interval
 from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
+from stochc.compiler.stages import lower
 from stochc.core.model import LoadedModel
 from stochc.core.results import Results
 from stochc.display.page import Table, card, counted
@@ -28,6 +30,7 @@ from stochc.policies.evaluation.episodes import Episodes
 from stochc.studies.rolling.accounts import Accounts, installed_power
 from stochc.studies.rolling.live import Live
 from stochc.studies.rolling.runner import Maker, run_tests
+from stochc.studies.rolling.sizes import sizing, without_sized_initials
 from stochc.studies.rolling.walker import Prepare, carried_columns
 from stochc.studies.rolling.windows import Windows
 from stochc.studies.rules import Rule, RulePolicy
@@ -64,6 +67,7 @@ class Backtest:
     continuous: bool = False
     installed_power: float | None = None
     _accounts: dict[str, Accounts] = field(default_factory=dict, repr=False, compare=False)
+    _sized: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         warnings = [text for name, each in self.policies.items() for text in cautions(each, f"“{name}”")]
@@ -84,6 +88,11 @@ class Backtest:
         policies = self.summary.to_dict("index")
         for name, results in self.policies.items():
             policies[name]["valid"] = results.valid
+            if self._sized:
+                sizes = {each: results[each] for each in self._sized}
+                policies[name]["sizes"] = {
+                    each: {"value": float(own.max(axis=None)), "unit": own.attrs["unit"]} for each, own in sizes.items()
+                }
         for name, totals in self.earnings.to_dict("index").items() if self._accounts else ():
             by_market = self.cash(name).T.groupby(level="market", sort=False).sum()
             policies[name] |= totals | {"by_month": by_market.rename(columns=str).to_dict()}
@@ -174,9 +183,12 @@ def backtest_tables(backtest: Backtest) -> list[Table]:
     ]
     pairs = [(f"{one} − {other}", *row, unit) for (one, other), *row in backtest.differences.itertuples()]
     interval = ("mean", "95 % from", "to", "unit")
+    records = backtest.to_dict()["policies"].items() if backtest._sized else ()
+    sizes = [(name, key, *size.values()) for name, each in records for key, size in each["sizes"].items()]
     return [
         Table("Mean of an episode", ("policy", *interval, "% of foresight"), means),
         Table("Differences on the same episodes", ("policies", *interval), pairs),
+        *([Table("Sizes, held through the run", ("policy", "variable", "value", "unit"), sizes)] if sizes else []),
     ]
 
 
@@ -197,7 +209,8 @@ def run_backtest(
     """`public_model` turns each fitted model into what a learner's `fit` is given."""
     source = model.source
     episodes = Episodes(source, None if stride is None else checked_integer("stride", stride, 1), carry)
-    by_the_clock = source.runs_by_the_clock and episodes.dated and not episodes.overlap
+    peaks = _running_peaks(source)
+    by_the_clock = (source.runs_by_the_clock or bool(peaks)) and episodes.dated and not episodes.overlap
     if by_the_clock and test_from is None and folds is None:
         test_from = str(episodes.starts[min(len(episodes.starts) // 3, _FIRST_FIT)].tz_localize(None))
     if test_from is None:
@@ -216,6 +229,11 @@ def run_backtest(
     continuous = carry or (by_the_clock and test_from is not None)
     if continuous:
         check_carrying(model, episodes, carry)
+    elif peaks:
+        message = (
+            "warning: these episodes stand alone, so `%s` starts afresh in each, and their cash adds up to no bill"
+        )
+        logging.getLogger("stochc").warning(message, peaks[0])
     makers: dict[str, Maker] = {}
     unused, foresights = set(settings), []
     for name, policy in _named(model, asked).items():
@@ -239,7 +257,8 @@ def run_backtest(
     accounts = {name: Accounts([own[n] for n in tested], timelines, continuous) for name, own in outcomes.items()}
     results = {name: Results(each.simulation(), labels, paths=index) for name, each in accounts.items()}
     dated = accounts if episodes.dated else {}
-    return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated)
+    sized = tuple(sizing(source)) if continuous else ()
+    return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated, sized)
 
 
 def start_live(
@@ -254,6 +273,13 @@ def start_live(
     choice = model.choose_policy(name or (None if model.declared_policies else default_policy(model)))
     if choice.kind == "Foresight":
         raise StochcError("foresight cannot run live", "it needs the whole future; choose another policy")
+    for name, number in sizing(model.source).items():
+        hint = "choose it with `stochc run`, and then give it as a number"
+        raise ModelError(
+            f"`{name}` sizes an asset, but one in operation has a size",
+            model.source.variables[number].origin.span,
+            hint,
+        )
     live = Live(model, choice.name, policy_maker(model, choice.name, backend, settings), run, refit_every, commitments)
     check_carrying(model, Episodes(model.source, continuous=True), state_expected=False)
     return live
@@ -261,13 +287,18 @@ def start_live(
 
 def check_carrying(model: LoadedModel, episodes: Episodes, state_expected: bool) -> None:
     """Refuse, before any fitting, a model that cannot be run from one episode into the next."""
-    problem = model.unscaled
-    if not list(carried_columns(problem, 0)) and state_expected and not episodes.timing.reach:
+    sizes, carried = sizing(model.source), list(carried_columns(lower(without_sized_initials(model.source))))
+    if state_expected and not (carried or sizes or _running_peaks(model.source) or episodes.timing.reach):
         raise ModelError("this model has no state to carry from one episode to the next", hint="leave out `carry`")
     for variable in model.source.variables if episodes.timing.reach else ():
-        if variable.every == "horizon":
+        if variable.every == "horizon" and variable.origin.name not in sizes:
             message = f"`{variable.origin.name}` is decided `once`, but commitments run from each episode into the next"
             raise ModelError(message, variable.origin.span, "choose it with `stochc run`, and then give it as a number")
+
+
+def _running_peaks(model: ir.Model) -> list[str]:
+    """The states, such as a month's highest import, whose cost is right only if episodes follow each other."""
+    return [each.origin.name for each in model.variables if each.tight and each.initial]
 
 
 def default_policy(model: LoadedModel) -> str:

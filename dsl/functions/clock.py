@@ -22,7 +22,7 @@ def require_steps(timeline: Timeline, span: Span) -> None:
         raise ModelError("this needs periods of known length", span, "give the horizon a `step`")
 
 
-def _readings(call: Call) -> tuple[Array, Array]:
+def clock_readings(call: Call) -> tuple[Array, Array]:
     timeline = call.timeline
     require_steps(timeline, call.span)
     if timeline.stage_edges[-1] % DAY_TICKS and timeline.calendar_edges is None:  # its episodes start at other times
@@ -30,29 +30,29 @@ def _readings(call: Call) -> tuple[Array, Array]:
     return timeline.readings
 
 
-def _number(values: Array, unit: Unit = PLAIN, truth: bool = False) -> Number:
+def by_period(values: Array, unit: Unit = PLAIN, truth: bool = False) -> Number:
     return Number(float(values[0]) if (values == values[0]).all() else values.astype(float), unit, truth)
 
 
 def _clock(call: Call) -> Value:
     call.expect("clock()", 0)
-    return Number(_readings(call)[0] % DAY_TICKS / HOUR_TICKS, HOUR)
+    return Number(clock_readings(call)[0] % DAY_TICKS / HOUR_TICKS, HOUR)
 
 
 def _day(call: Call) -> Value:
     call.expect("day()", 0)
-    days = _readings(call)[0] // DAY_TICKS
+    days = clock_readings(call)[0] // DAY_TICKS
     return Number(days - days[call.timeline.episode_first] + 1.0)
 
 
 def _days(call: Call) -> Value:
     """Whole days by the clock count as such, although they may last 23 or 25 hours."""
     call.expect("days()", 0)
-    begins, ends = _readings(call)
+    begins, ends = clock_readings(call)
     timeline, shown = call.timeline, ends - begins
     if timeline.calendar_edges is not None:
         timeline.note_dates_read()
-    return _number(np.where((shown > 0) & (shown % DAY_TICKS == 0), shown / DAY_TICKS, timeline.lengths / 24))
+    return by_period(np.where((shown > 0) & (shown % DAY_TICKS == 0), shown / DAY_TICKS, timeline.lengths / 24))
 
 
 def _block_of(timeline: Timeline, readings: Array, size: int, span: Span) -> Array:
@@ -97,9 +97,9 @@ def block_ends(timeline: Timeline, hours: float, span: Span) -> tuple[Array, Arr
 def _edge(call: Call) -> Value:
     name = call.node.function.text
     call.expect(f"{name}(1 day), or another length such as 4 h, 1 week or 1 month", 1)
-    _readings(call)
+    clock_readings(call)
     hours = call.evaluator.constant(call.node.arguments[0], call.env, HOUR, "a block's length")
-    return _number(block_ends(call.timeline, hours, call.span)[name == "closes"], truth=True)
+    return by_period(block_ends(call.timeline, hours, call.span)[name == "closes"], truth=True)
 
 
 FUNCTIONS: dict[str, Callable[[Call], Value]] = {

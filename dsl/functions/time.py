@@ -16,7 +16,7 @@ from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.ticks import to_ticks
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.ir.units import HOUR, PLAIN
-from stochc.dsl.values import Value, from_affine
+from stochc.dsl.values import Value, arithmetic, from_affine
 
 _MOST_LAGS = 10_000
 
@@ -137,6 +137,7 @@ def _total(call: Call) -> Value:
     if active is not None:
         active = np.repeat(timeline.by_stage(active).any(axis=1), timeline.periods)
     number = call.evaluator.number(call.node.arguments[0], replace(call.env, active=active))
+    arithmetic.require_true_zero([number], call.span)
     expression = number.affine
     weighted = coefficients.multiply(expression.constant, timeline.weights)
     if isinstance(weighted, Random):

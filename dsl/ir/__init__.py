@@ -66,6 +66,7 @@ class Variable:
     defined_by: tuple[int, ...] = ()
     gate: Array | None = None
     runs_on: bool = False
+    tight: bool = False  # once its stage is decided, it is lowered to the least value that the constraints allow
 
 
 @dataclass(frozen=True)
@@ -204,6 +205,8 @@ class Model:
     horizon: Any = None  # the settings of its `horizon`, by which it is laid on other dates
     looked_back: dict[int, Span] = field(default_factory=dict)  # the variables that the modeller's own `prev` reads
     clock_gates: list[int] = field(default_factory=list)  # the variables that are decided at a time of day
+    written_units: bool = True  # whether its instances take the units of their arguments, as old policies' do not
+    priced_per: set[Unit] = field(default_factory=set)  # the units of energy for which the modeller wrote a price
 
     @property
     def runs_by_the_clock(self) -> bool:

@@ -21,8 +21,9 @@ _CURRENCIES = (
     "RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS SRD SSP STN SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH "
     "UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW ZWG"
 )
-_COMMON = "W kW MW GW Wh kWh MWh GWh TWh s min h day week m hm km kg t EUR USD AUD GBP"
-_FACTOR = re.compile(r"([*/]?)(?:\(([^)]*)\)|([^\W\d]\w*)(?:\^(-?\d+))?)")
+_COMMON = "W kW MW GW Wh kWh MWh GWh TWh s min h day week m hm km kg t °C K EUR USD AUD GBP"
+_FACTOR = re.compile(r"([*/]?)(?:\(([^)]*)\)|(°?[^\W\d]\w*)(?:\^(-?\d+))?)")
+_CELSIUS_NAMES = ("°C", "degC", "celsius")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,11 +45,13 @@ class Unit:
     def __mul__(self, other: Unit) -> Unit:
         if other is PLAIN or self is PLAIN:
             return self if other is PLAIN else other
-        return _product(self, other)
+        return _product(self.difference, other.difference)
 
     def __pow__(self, power: float) -> Unit:
         if self is PLAIN or power == 0:
             return PLAIN
+        if self.is_celsius:
+            return KELVIN**power
         symbols, dimensions = (tuple((name, n * power) for name, n in each) for each in (self.symbols, self.dimensions))
         return Unit(symbols, dimensions, self.factor**power)
 
@@ -76,6 +79,16 @@ class Unit:
     def is_time(self) -> bool:
         return self.dimensions == HOUR.dimensions
 
+    @property
+    def is_celsius(self) -> bool:
+        """Whether it is a temperature on the Celsius scale, which has no true zero. Differences are in `KELVIN`."""
+        return self.dimensions == CELSIUS.dimensions
+
+    @property
+    def difference(self) -> Unit:
+        """The unit of the difference between two amounts in this one."""
+        return KELVIN if self.is_celsius else self
+
     def has_currency(self) -> bool:
         return any(name in _currencies() for name, _ in self.dimensions)
 
@@ -88,6 +101,8 @@ class Unit:
 
 PLAIN = Unit()
 HOUR = Unit((("h", 1),), (("[time]", 1),), 3600.0)
+KELVIN = Unit((("K", 1),), (("[temperature]", 1),))
+CELSIUS = Unit((("°C", 1),), (("[Celsius scale]", 1),))  # a dimension of its own, since no factor converts it
 
 
 def parse_unit(text: str, span: Span | None = None) -> Unit:
@@ -107,6 +122,8 @@ def parse_unit(text: str, span: Span | None = None) -> Unit:
 
 @cache
 def _parse(text: str) -> Unit:
+    if text in _CELSIUS_NAMES:  # as part of another unit, such as kW/°C, it is a difference
+        return CELSIUS
     unit = PLAIN
     for operator, group, name, power in _FACTOR.findall(text):
         factor = _parse(group) if group else _named(name) ** int(power or 1)
@@ -121,6 +138,8 @@ def _currencies() -> frozenset[str]:
 
 @cache
 def _named(name: str) -> Unit:
+    if name in _CELSIUS_NAMES:
+        return KELVIN
     scale = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}.get(name[:-3])
     if scale and name[-3:] in _currencies():
         return Unit(((name, 1),), ((name[-3:], 1),), scale)
@@ -131,7 +150,7 @@ def _named(name: str) -> Unit:
         one, zero = (registry.Quantity(amount, registry.get_name(name)).to_base_units() for amount in (1.0, 0.0))
     except (pint.PintError, ValueError, AttributeError):
         raise LookupError(name) from None
-    if zero.magnitude != 0:  # degrees Celsius and decibels do not scale by a factor
+    if zero.magnitude != 0:  # degrees Fahrenheit and decibels do not scale by a factor
         raise LookupError(name)
     return Unit(((name, 1),), tuple(sorted(one.dimensionality.items())), float(one.magnitude))
 

@@ -27,6 +27,7 @@ from stochc.dsl.semantics.policy_block import NAMES, PolicyBlock
 from stochc.dsl.semantics.processes import declared_process
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.semantics.statements import Statements
+from stochc.dsl.semantics.written_units import WrittenUnits
 from stochc.dsl.values import Column, Family, Number, Record, Rows, Value, arithmetic, identity, label, limits
 from stochc.dsl.values.scope import Env, Scope
 
@@ -62,6 +63,7 @@ class Elaborator:
         self.root = self.modules.load(source)
         timeline = stored.timeline or Timeline(1, 1, np.ones(1), np.ones(1))
         self.model = ir.Model(timeline, sources=self.modules.sources, tables=dict(stored.tables))
+        self.model.written_units, self._written = stored.written_units, WrittenUnits()
         self.evaluator = Evaluator(self, library.read_cuts)
         self.statements = Statements(self.evaluator, self.model)
         self.scopes = list(self.modules.scopes)
@@ -101,7 +103,7 @@ class Elaborator:
         self._timeline_known, before = True, len(errors.found)
         self._each(self._instantiate, ast.Instance)  # appends to the scopes as it goes
         self._each(self._connect, ast.Contribute)
-        self.connected = True
+        self.connected = self._written.connected = True
         if len(errors.found) == before:  # a network with a part missing would break rules that the whole one keeps
             self._each(self._require, ast.Require)
         self._each(self._define, ast.Declaration)
@@ -120,6 +122,7 @@ class Elaborator:
                 limits.check_size(self.model, horizons[0][0].span if horizons else self.root.statements[0].span)
             errors.finish()
         errors.finish(None if None in self._failed else self.model)
+        self.model.priced_per = self._written.priced_per(self.scopes) if stored.written_units else set()
         declared = self.root.declarations.items()
         self.model.params = {name: self.root.values[name] for name, d in declared if isinstance(d, ast.Param)}
         return self.model
@@ -248,6 +251,8 @@ class Elaborator:
         scope, name = env.scope, declaration.name.text
         unit_name = getattr(declaration, "unit", None)
         unit = parse_unit(unit_name.text, unit_name.span) if unit_name else None
+        if unit is not None and self.model.written_units:
+            unit = self._written.unit_of(declaration, unit, scope)
         if isinstance(declaration, ast.Var):
             number = self.statements.declare(declaration, scope.origin(declaration, index, unit or PLAIN))
             self._unfinished.append((number, declaration, env))

@@ -18,7 +18,7 @@ from stochc.dsl.functions import Context
 from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.affine import Affine, Atom
 from stochc.dsl.ir.coefficients import Coefficient, Random
-from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
+from stochc.dsl.ir.units import KELVIN, PLAIN, Unit, parse_unit
 from stochc.dsl.values import (
     Choice,
     Column,
@@ -105,6 +105,10 @@ class Evaluator:
             return Subset(self._in_unit(value.items, unit, span, what, done), value.present)
         if isinstance(value, Choice):
             return lookup.choose(value.position, self._in_unit(value.options, unit, span, what, done), span)
+        if isinstance(value, Column) and value.unit.is_celsius:
+            shift = self.in_unit(Number(0.0, value.unit), unit, span, what).amount
+            factor = unit.difference.to(KELVIN) or 1.0
+            return Column(replace(value.series, values=value.series.values / factor + shift), unit)
         if isinstance(value, Column):
             factor = self.in_unit(Number(1.0, value.unit), unit, span, what).amount
             return Column(replace(value.series, values=value.series.values * factor), unit)
@@ -112,6 +116,8 @@ class Evaluator:
             fields = value.fields.items()
             return Record({k: v if isinstance(v, str) else self.in_unit(v, unit, span) for k, v in fields}, value.place)
         number = self.as_number(value, span)
+        if what is None and number.unit.is_celsius and unit.to(KELVIN):
+            number = arithmetic.absolute(number, span)
         if what is None and number.unit is PLAIN:
             terms = number.amount.terms if isinstance(number.amount, Affine) else {}
             known = next((self.implied_units[atom] for atom in terms if atom in self.implied_units), unit)
@@ -191,7 +197,11 @@ class Evaluator:
     def _unary(self, node: ast.Unary, env: Env) -> Value:
         if node.op == "not":
             return Number(coefficients.apply("not", self.condition(node.operand, env)), truth=True)
-        return self._operate("*", Number(-1.0 if node.op == "-" else 1.0), self.value(node.operand, env), node.span)
+        sign, operand = -1.0 if node.op == "-" else 1.0, self.value(node.operand, env)
+        written_out = isinstance(node.operand, ast.WithUnit) and isinstance(node.operand.value, ast.Literal)
+        if written_out and isinstance(operand, Number) and operand.unit.is_celsius:  # the sign of `-5 °C` is the 5's
+            return arithmetic.scale(operand, sign, operand.unit)
+        return self._operate("*", Number(sign), operand, node.span)
 
     def _conditional(self, node: ast.Conditional, env: Env) -> Value:
         condition = self.condition(node.condition, env)
@@ -307,7 +317,7 @@ def _on_numbers(op: str, left: Number, right: Number, span: Span) -> Value:
     if op in arithmetic.COMPARISONS:
         return arithmetic.compare(op, left, right, span)
     if op in "+-":
-        return arithmetic.add([left, right if op == "+" else arithmetic.negate(right)], span)
+        return arithmetic.add([left, right], span) if op == "+" else arithmetic.subtract(left, right, span)
     if op == "%":
         return arithmetic.remainder(left, right, span)
     if op == "..":

@@ -51,3 +51,5 @@ class Stored:
     continued: bool = False
     processes: Callable[[str, Timeline, Array | None], Any] | None = None
     legacy: bool = False
+    written_units: bool = True  # false for a policy saved when results came in the units that components declare
+    continuous: bool = False  # whether the episodes at `starts` are part of one longer run

@@ -53,6 +53,10 @@ class Statements:
             return arithmetic.convert(self.evaluator.number(node, env), origin.unit, node.span, what)
 
         self._time(number, modifiers, env)
+        variable.tight = "tight" in modifiers
+        if variable.tight and (variable.integer or variable.decided is not None):
+            message = f"`{origin.name}` cannot be `tight`, since it is a choice of its own"
+            raise ModelError(message, modifiers["tight"].span, "that is for a continuous variable of its own stage")
         if "binary" in modifiers:
             variable.lower, variable.upper = 0.0, 1.0
         for key, sense, tighter in (("lower", ">=", "max"), ("upper", "<=", "min")):
@@ -62,7 +66,7 @@ class Statements:
                 late = isinstance(limit.amount, Random) and variable.decided is not None
                 if isinstance(limit.amount, Affine) or late:
                     body, per_stage = affine.of(Ref(number)).minus(limit.affine), variable.every == "stage"
-                    name = replace(origin, family=f"{origin.family}.{key}")
+                    name = replace(origin, family=f"{origin.family}.{key}", unit=origin.unit.difference)
                     self.model.constraints.append(ir.Constraint(name, body, sense, per_stage))
                 else:
                     both = "binary" in modifiers
@@ -170,9 +174,10 @@ class Statements:
     def _sides(self, left: ast.Node, right: ast.Node, env: Env) -> tuple[list[Number], Unit]:
         sides = [self.evaluator.number(side, env) for side in (left, right)]
         try:
-            return arithmetic.align(sides, right.span, "compare {0} with {1}")
+            aligned, unit = arithmetic.align(sides, right.span, "compare {0} with {1}")
         except arithmetic.UnitClash as error:
             raise error.between(left, right) from None
+        return aligned, unit.difference
 
     def _soften(
         self, body: Affine, sense: str, statement: ast.Constraint, env: Env, origin: ir.Origin, when: Coefficient

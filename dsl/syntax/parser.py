@@ -31,6 +31,7 @@ _FOREIGN = {
     "**": "write a power with `^`", "//": "a comment starts with `#`", "/*": "a comment starts with `#`",
     "&": "write `and`", "|": "write `or`", "!": "write `not` or `!=`", "≤": "write `<=`", "≥": "write `>=`",
     "−": "write a plain `-`", "–": "write a plain `-`", "×": "write `*`", "·": "write `*`",
+    "℃": "write `°C` or `degC`",
     **dict.fromkeys("'“”‘’", 'write a text in plain double quotes, "like this"'),
     **dict.fromkeys("$€£", "write a currency by its code, as in `50 USD/MWh`"),
 }  # fmt: skip

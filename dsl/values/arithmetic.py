@@ -14,12 +14,13 @@ from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.affine import Affine, Applied
 from stochc.dsl.ir.coefficients import Coefficient
 from stochc.dsl.ir.ticks import snapped
-from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.ir.units import CELSIUS, HOUR, KELVIN, PLAIN, Unit
 from stochc.dsl.values import Number, from_affine
 
 COMPARISONS: dict[str, Any] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
+_ZERO_CELSIUS = 273.15  # K
 
 
 class UnitClash(ModelError):
@@ -81,6 +82,8 @@ def unit_hint(one: Unit, other: Unit) -> str:
     if not one.symbols or not other.symbols:
         unit = one if one.symbols else other
         return f"give the plain number its unit, as in `5 {unit}` or `x as {unit}`"
+    if {one.dimensions, other.dimensions} == {CELSIUS.dimensions, KELVIN.dimensions}:
+        return "a temperature is in °C, and a difference between two in K: 21 °C is `19 °C + 2 K`"
     for rate, amount in ((one, other), (other, one)):
         if (rate * HOUR).dimensions == amount.dimensions:
             return f"multiply by dt to turn {rate} into {amount}"
@@ -104,6 +107,10 @@ def align(numbers: Sequence[Number], span: Span, verb: str) -> tuple[list[Number
 
 
 def add(numbers: Sequence[Number], span: Span) -> Number:
+    if temperatures := sum(number.unit.is_celsius for number in numbers):
+        if temperatures > 1:
+            raise ModelError("two temperatures cannot be added", span, "write a difference in K, as in `19 °C + 2 K`")
+        return scale(convert(add([_above_freezing(each) for each in numbers], span), KELVIN, span), 1.0, CELSIUS)
     aligned, unit = align(numbers, span, "add {1} to {0}")
     if len(aligned) > 1 and _are_durations(*aligned):
         return _made_of(_duration(sum(map(_ticks, aligned)), unit), numbers)
@@ -113,6 +120,29 @@ def add(numbers: Sequence[Number], span: Span) -> Number:
     return _made_of(from_affine(affine.add(number.affine for number in aligned), unit), numbers)
 
 
+def subtract(left: Number, right: Number, span: Span) -> Number:
+    if right.unit.is_celsius:
+        left, right = _above_freezing(align([left, right], span, "subtract {1} from {0}")[0][0]), _above_freezing(right)
+    return add([left, negate(right)], span)
+
+
+def _above_freezing(number: Number) -> Number:
+    """A temperature as its difference from 0 °C. Any other number stays as it is."""
+    return scale(number, 1.0, KELVIN) if number.unit.is_celsius else number
+
+
+def absolute(temperature: Number, span: Span) -> Number:
+    """A temperature in °C, on the Kelvin scale."""
+    return add([_above_freezing(temperature), Number(_ZERO_CELSIUS, KELVIN)], span)
+
+
+def require_true_zero(numbers: Sequence[Number], span: Span) -> None:
+    """Refuse what would depend on where the Celsius scale happens to begin."""
+    if any(number.unit.is_celsius for number in numbers):
+        hint = "take a difference first, as in `(inside - outside)`, or write `(x as K)` for its absolute temperature"
+        raise ModelError("a temperature in °C can only be compared, subtracted, or moved by a difference", span, hint)
+
+
 def negate(number: Number) -> Number:
     return scale(number, -1.0, number.unit)
 
@@ -120,6 +150,7 @@ def negate(number: Number) -> Number:
 def multiply(left: Number, right: Number, span: Span) -> Number:
     if any(side.unit is PLAIN and coefficients.is_zero(side.amount) for side in (left, right)):
         return Number(0.0)
+    require_true_zero([left, right], span)
     unit = left.unit * right.unit
     if not isinstance(right.amount, Affine):
         return _tidy(_made_of(scale(left, right.amount, unit), (left, right)))
@@ -129,6 +160,7 @@ def multiply(left: Number, right: Number, span: Span) -> Number:
 
 
 def divide(left: Number, right: Number, span: Span) -> Number:
+    require_true_zero([left, right], span)
     if coefficients.is_zero(right.amount):
         raise ModelError("division by zero", span, "guard it with `if ... then ... else ...`")
     if left.fits_any_unit and not isinstance(right.amount, Affine):
@@ -150,6 +182,8 @@ def power(base: Number, exponent: Number, span: Span) -> Number:
 
 def call(op: str, args: Sequence[Number], unit: Unit, span: Span) -> Number:
     """One of `coefficients.OPERATIONS`: worked out now, or kept as an atom if it involves decisions."""
+    if op not in ("min", "max"):
+        require_true_zero(args, span)
     known = [arg.amount for arg in args if not isinstance(arg.amount, Affine)]
     if len(known) < len(args):
         return _made_of(Number(affine.of(Applied(op, tuple(arg.affine for arg in args), span)), unit), args)

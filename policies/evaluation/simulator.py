@@ -17,6 +17,7 @@ from stochc.base.streams import Stream
 from stochc.compiler.labels import Labels, Solved, Trace
 from stochc.compiler.problem import Multistage
 from stochc.compiler.program import Program, Stage
+from stochc.compiler.tightening import tightened
 from stochc.parallel import executor
 from stochc.policies.base import Controller, Policy, Run
 from stochc.policies.prices.record import Record, StageRecord, joined
@@ -230,6 +231,7 @@ class Walk:
         seen = paths[:, :t]
         data = problem.data(t, seen)
         action = self.controller.act(t, self.states, seen, data)
+        action.x = tightened(stage, problem.labels, action.x, data)
         self.totals += self.weight * stage.costs(
             action.x, data if self.settled is paths else problem.data(t, self.settled)
         )

@@ -61,6 +61,9 @@ def execute(options: argparse.Namespace) -> None:
         mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
         rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
     common.print_table(rows)
+    if sizes := [(name, *size) for name, each in record["policies"].items() for size in each.get("sizes", {}).items()]:
+        print("Sizes, chosen before the first episode and held through the run")
+        common.print_table([(name, key, common.amount(size["value"], size["unit"])) for name, key, size in sizes])
     if result.continuous:
         _print_cash(result, unit)
 

@@ -12,6 +12,7 @@ import stochc
 _TEMPLATES = {
     "battery": ("a battery that trades on a spot market", "backtest"),
     "trader": ("a battery on day-ahead, imbalance and reserve markets", "backtest"),
+    "site": ("a battery that is sized under a monthly peak charge", "backtest"),
     "hydro": ("a reservoir and thermal plants through a year", "sample"),
     "wind": ("a wind farm's day-ahead offer", "backtest"),
     "dispatch": ("a day's dispatch on a rolling wind forecast", "tune"),

@@ -20,17 +20,21 @@ from stochc.compiler.stages import lower
 from stochc.compiler.window import Window as StageWindow
 from stochc.dsl.errors import InfeasibleError, SolverError, UnboundedError
 from stochc.policies.evaluation.simulator import Simulation
-from stochc.studies.rolling.walker import carried_columns, labels_of, traced
+from stochc.studies.rolling.sizes import sizing, without_sized_initials
+from stochc.studies.rolling.walker import carried_columns, ending_columns, labels_of, traced
 from stochc.studies.rolling.windows import Window
 
 _INTEGER_SEARCH = {"mip_rel_gap": 1e-6, "time_limit": 600.0}
 
 
 class _Block:
-    """One episode's programme, whose objective is its cash alone, undiscounted."""
+    """One episode's programme, whose objective is its cash alone, undiscounted.
 
-    def __init__(self, window: Window) -> None:
-        model = window.model
+    If it is `continued`, the places of its initial states and sizes are in `starts`, to be tied to another's `ends`.
+    """
+
+    def __init__(self, window: Window, continued: bool) -> None:
+        model = without_sized_initials(window.model) if continued else window.model
         cash = [cost for cost in model.costs if cost.is_cash]
         self.problem: Multistage = lower(replace(model, costs=cash, timeline=replace(model.timeline, discount=1.0)))
         self.problem.require_linear("the foresight policy")
@@ -39,14 +43,18 @@ class _Block:
         self.labels.model, self.labels.itemised = replace(self.labels.model, costs=model.costs), True
         ids = self.stages.stage.column_ids
         place = dict(zip(ids.tolist(), range(len(ids))))
-        carried = carried_columns(self.problem, self.problem.horizon)
-        self.links = {key: (place[column], place[ending]) for key, column, ending in carried}
+        sizes = {((name, 0), 0): int(self.labels.grid.first[number]) for name, number in sizing(model).items()}
+        starts = dict(carried_columns(self.problem)) | sizes if continued else {}
+        self.starts = {key: place[column] for key, column in starts.items()}
+        ends = ending_columns(self.problem, self.problem.horizon) | sizes
+        self.ends = {key: place[column] for key, column in ends.items()}
 
 
 def foresee(episodes: Sequence[tuple[Window, Array]]) -> list[Simulation]:
     """For windows of one episode each, with their paths. Each starts in the state that the one before it leaves."""
-    known = {window: _Block(window) for window in dict.fromkeys(window for window, _ in episodes)}
-    blocks = [known[window] for window, _ in episodes]
+    kinds = [(window, number > 0) for number, (window, _) in enumerate(episodes)]
+    known = {kind: _Block(*kind) for kind in dict.fromkeys(kinds)}
+    blocks = [known[kind] for kind in kinds]
     paths = [block.problem.process.settled(path) for block, (_, path) in zip(blocks, episodes)]
     programs = [b.stages.stage.instance(b.problem.initial, b.stages.data(path)[0]) for b, path in zip(blocks, paths)]
     firsts = np.cumsum([0, *(each.columns for each in programs)])
@@ -65,10 +73,10 @@ def _chained(blocks: Sequence[_Block], programs: Sequence[Program], firsts: Arra
     )
     rows = np.cumsum([0, *(each.rows for each in programs)])
     pairs = [
-        (firsts[i] + start, firsts[i - 1] + blocks[i - 1].links[key][1])
+        (firsts[i] + start, firsts[i - 1] + blocks[i - 1].ends[key])
         for i in range(1, len(blocks))
-        for key, (start, _) in blocks[i].links.items()
-        if key in blocks[i - 1].links
+        for key, start in blocks[i].starts.items()
+        if key in blocks[i - 1].ends
     ]
     links = np.array(pairs, int).reshape(-1, 2)
     lower_bounds[links[:, 0]], upper[links[:, 0]] = -np.inf, np.inf

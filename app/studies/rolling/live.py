@@ -237,7 +237,7 @@ class Live:
         committed = previous is not None or self._given is not None
         real, known = self._real(starts)
         histories = {name: own.history for name, own in self._observations.items()}
-        window = windows.window(self._fitted, starts, real, histories, previous is not None, committed)
+        window = windows.window(self._fitted, starts, real, histories, previous is not None, committed, continuous=True)
         _require(window.model, known, 1 if committed else 0, early_only=True)
         if previous is not None:
             self._walker.end(previous)

@@ -17,6 +17,7 @@ from stochc.policies.evaluation.episodes import Split, follows
 from stochc.policies.evaluation.simulator import Simulation, simulate
 from stochc.studies.refit import refitted
 from stochc.studies.rolling.foresight import foresee
+from stochc.studies.rolling.sizes import sizing
 from stochc.studies.rolling.walker import Prepare, Walker, labels_of
 from stochc.studies.rolling.windows import Window, Windows
 
@@ -95,6 +96,10 @@ class _Tests:
                 outcomes[name] |= results
                 note(name)
             maker = _WindowMaker(self.windows, fitted, tested, self.carry)
+            if self.carry and split is share.splits[0] and walkers and sizing(fitted):
+                window, path = _WindowMaker(self.windows, fitted, tested, False).window(int(tested[0]))
+                for name, walker in walkers.items():
+                    walker.choose_sizes(window, prepare[name], path)
             for number in (n for n in split.test.tolist() if n not in together):
                 if walkers:
                     window, path = maker.window(number)
@@ -156,7 +161,7 @@ class _WindowMaker:
         window = self._kept.get((continued, alone)) if usual else None
         if window is None:
             starts = list(episodes.starts[numbers])
-            window = windows.window(self.fitted, starts, real, episodes.histories, continued, committed)
+            window = windows.window(self.fitted, starts, real, episodes.histories, continued, committed, self.carry)
         if usual:
             self._kept[continued, alone] = window
         return window, window.path(real)

@@ -19,10 +19,12 @@ from stochc.core.model import compile_model
 from stochc.dsl import ir
 from stochc.dsl.errors import InfeasibleError, ModelError
 from stochc.dsl.ir import coefficients
+from stochc.dsl.ir.affine import Ref
 from stochc.policies.base import Policy, Run
 from stochc.policies.evaluation.simulator import Simulation, Walk, numbered
 from stochc.policies.lookahead.policy import DLA
 from stochc.policies.prices.record import Record
+from stochc.studies.rolling.sizes import held_at, sizing
 from stochc.studies.rolling.windows import Window
 
 Prepare = Callable[[Multistage, Run], Policy]
@@ -43,8 +45,8 @@ def labels_of(problem: Multistage) -> ModelLabels:
     return cast(ModelLabels, problem.labels)
 
 
-def carried_columns(problem: Multistage, stages: int) -> Iterator[tuple[tuple[Key, int], int, int]]:
-    """For each initial state: its variable and lag, its column, and the column that it follows after some stages."""
+def carried_columns(problem: Multistage) -> Iterator[tuple[tuple[Key, int], int]]:
+    """For each initial state: its variable and lag, and its column."""
     grid, given = labels_of(problem).grid, problem.stages[0].column_ids[: problem.stages[0].incoming].tolist()
     names = keys(grid.model)
     for ref, column in grid.before.items():
@@ -52,22 +54,46 @@ def carried_columns(problem: Multistage, stages: int) -> Iterator[tuple[tuple[Ke
         if column not in given:
             message = f"`{variable.origin.name}` cannot be carried over, since its initial value is a decision"
             raise ModelError(message, variable.origin.span, "give it a number as its initial value")
-        slot = stages * (grid.model.timeline.periods if variable.every == "period" else 1) - ref.lag
-        ending = grid.first[ref.variable] + slot if slot >= 0 else grid.before.get(ref._replace(lag=-slot), column)
-        yield (names[ref.variable], ref.lag), column, int(ending)
+        yield (names[ref.variable], ref.lag), column
+
+
+def ending_columns(problem: Multistage, stages: int) -> dict[tuple[Key, int], int]:
+    """The column that each initial state of the next episode follows, when this one ends after some stages.
+
+    The next may look back where this one did not: an episode that opens a month does not read the month's peak.
+    """
+    grid, found = labels_of(problem).grid, {}
+    names, variables = keys(grid.model), grid.model.variables
+    latest = [Ref(number, 1) for number, each in enumerate(variables) if each.initial and each.every != "horizon"]
+    for ref in (*latest, *grid.before):
+        slot = stages * (grid.model.timeline.periods if variables[ref.variable].every == "period" else 1) - ref.lag
+        ending = grid.first[ref.variable] + slot if slot >= 0 else grid.before.get(ref._replace(lag=-slot))
+        found[names[ref.variable], ref.lag] = int(grid.before[ref] if ending is None else ending)
+    return found
 
 
 class Walker:
     """With `carry`, each window starts from the `state` that the last one left, and under its `commitments`.
 
     Both are in the model's units. A variable's commitments are by period from the window's start, and NaN where open.
+    The `sizes` of assets, once chosen, hold in every window.
     """
 
     def __init__(self, name: str, run: Run, carry: bool) -> None:
         self.name, self.run, self.carry = name, run, carry
         self.state: dict[tuple[Key, int], float] = {}
         self.commitments: dict[Key, Array] = {}
+        self.sizes: dict[str, float] = {}
         self._kept: dict[Window, tuple[Multistage, Policy]] = {}
+
+    def choose_sizes(self, window: Window, prepare: Prepare, path: Array) -> None:
+        """As the policy would for a window that stands alone, before it has seen any of it."""
+        problem = compile_model(window.model)
+        episode = Episode(window, problem, prepare(problem, self.run), path)
+        episode.advance(0, path)
+        for name, number in sizing(window.model).items():
+            size = float(episode.walk.x[labels_of(problem).grid.first[number], 0])
+            self.sizes[name] = float(round(size)) if window.model.variables[number].integer else size
 
     def begin(self, window: Window, prepare: Prepare, path: Array) -> Episode:
         """Get the policy ready for a window. One that comes again keeps its policy, where that suits any state."""
@@ -83,7 +109,7 @@ class Walker:
         if not self.carry:
             return
         x, model, stages = episode.walk.x[:, 0], episode.window.model, episode.window.stages
-        self.state = {key: float(x[ending]) for key, _, ending in carried_columns(episode.problem, stages)}
+        self.state = {key: float(x[ending]) for key, ending in ending_columns(episode.problem, stages).items()}
         beyond = stages * model.timeline.periods
         self.commitments = {
             key: values[beyond:] for key, values in self.decided(episode).items() if np.isfinite(values[beyond:]).any()
@@ -105,7 +131,7 @@ class Walker:
 
     def _compiled(self, window: Window) -> Multistage:
         """A commitment becomes a pair of bounds, in its period's own stage, so that it need not be carried as state."""
-        model, variables = window.model, []
+        model, variables = held_at(window.model, self.sizes), []
         for key, variable in zip(keys(model), model.variables):
             if key in self.commitments and variable.decided is not None:
                 values = self._fixed(key, model.timeline.size)
@@ -121,7 +147,7 @@ class Walker:
     def _initial(self, problem: Multistage) -> Array:
         stage, initial = problem.stages[0], problem.initial.copy()
         given = stage.column_ids[: stage.incoming].tolist()
-        for key, column, _ in carried_columns(problem, 0) if self.carry else ():
+        for key, column in carried_columns(problem) if self.carry else ():
             if key in self.state:
                 initial[given.index(column)] = self.state[key] / stage.column_scale[given.index(column)]
         return initial

@@ -86,12 +86,13 @@ class Windows:
         histories: Mapping[str, History],
         continued: bool = False,
         committed: bool = False,
+        continuous: bool = False,
     ) -> Window:
         """The window of the episodes at `starts`, with the processes of `fitted`.
 
         They are shown only what had been published, of `real` and of the `histories`, when the window's first decision
         is taken. That is at its start if the gates before then are `committed`. Otherwise it is at the first gate, and
-        nothing of the window itself is known.
+        nothing of the window itself is known. It is `continuous` in a longer run, and `continued` unless it opens that.
         """
         lead = 0.0 if committed else self.timing.lead
         fits = {each.origin.name: each.process.underlying for each in fitted.uncertainties}
@@ -104,7 +105,9 @@ class Windows:
             return Dated(own, timeline.run, real[name][:known])
 
         dates = starts if self.episodes.dated else ()
-        model = reread(self.model, {}, starts=dates, continued=continued, processes=process).source
+        model = reread(
+            self.model, {}, starts=dates, continued=continued, continuous=continuous, processes=process
+        ).source
         return Window(model, self.timeline(starts[0]).stages)
 
     def _as_known(self, name: str, fit: Process, history: History, start: Any, now: Any, lead: float) -> Process:
