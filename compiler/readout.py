@@ -33,7 +33,6 @@ class ModelLabels(Labels):
         self.figures = model.figures
         self.itemised = False  # whether `traces` also gives the money of each period
         self._before = list(self.grid.before)
-        self._tight = np.flatnonzero([variable.tight for variable in model.variables])
         self.members_used = set().union(*(coefficients.members_used(formula) for formula, _ in unrolled.formulas))
 
     def place(self, column: int) -> tuple[int, int]:
@@ -85,9 +84,14 @@ class ModelLabels(Labels):
     def tight(self, ids: Array) -> Array:
         if not len(self._tight):
             return self._tight
-        variables = np.searchsorted(self.grid.first, ids, side="right") - 1
-        places = np.flatnonzero(np.isin(variables, self._tight))
-        return np.asarray(places[np.argsort((ids - self.grid.first[variables])[places], kind="stable")])
+        places = np.flatnonzero(np.isin(ids, self._tight))
+        return np.asarray(places[np.argsort([self.place(each)[1] for each in ids[places].tolist()], kind="stable")])
+
+    @cached_property
+    def _tight(self) -> Array:
+        tight = np.array([variable.tight for variable in self.grid.model.variables], bool)
+        before = tight[[ref.variable for ref in self._before]]
+        return np.flatnonzero(np.append(tight.repeat(np.diff(self.grid.first)), before))
 
     def reach(self, stage: Stage) -> int:
         last = 0
@@ -164,7 +168,7 @@ class ModelLabels(Labels):
                     energy = min(own, key=str, default=parse_unit("MWh"))
                     share, unit = share * timeline.lengths[periods] * (unit * HOUR).to(energy), energy
             values = np.full((duals.shape[1], timeline.size), np.nan)
-            values[:, periods] = duals[rows].T / share
+            values[:, periods] = duals[rows].T / np.where(share == 0, np.nan, share)  # a skipped hour has no price
             if constraint.per_stage:
                 values = np.repeat(values[:, :: timeline.periods], timeline.periods, axis=1)
             yield Trace(constraint.origin.name, "price", str(self.model.money * unit**-1), values)

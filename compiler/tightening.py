@@ -13,17 +13,18 @@ from stochc.compiler.labels import Labels
 from stochc.compiler.program import Stage
 
 
-def tightened(stage: Stage, labels: Labels, x: Array, data: Array) -> Array:
-    """The stage's columns `x[path]`, where its varying numbers are `data[path]`."""
-    columns = stage.incoming + labels.tight(stage.column_ids[stage.incoming :])
+def tightened(stage: Stage, labels: Labels, x: Array, states: Array, data: Array) -> Array:
+    """The stage's columns `x[path]`, where it began in `states[path]` and its varying numbers are `data[path]`."""
+    columns = labels.tight(stage.column_ids)
     if not len(columns):
         return x
-    program, x = stage.program, x.copy()
+    program, x, given = stage.program, x.copy(), columns[columns < stage.incoming]
+    x[:, given] = states[:, given]  # a plan that is carried out as it stands has its own values there
     _, lower, _, row_lower, row_upper, entries, _ = program.split(stage.all_data(data))
     row_starts = np.searchsorted(program.row_of, np.arange(program.rows + 1))
     order = np.argsort(program.column_of, kind="stable")
     column_starts = np.searchsorted(program.column_of[order], np.arange(program.columns + 1))
-    for column in columns.tolist():
+    for column in columns[columns >= stage.incoming].tolist():
         least = lower[:, column]
         for entry in order[column_starts[column] : column_starts[column + 1]].tolist():
             row, factor = program.row_of[entry], entries[:, entry]

@@ -126,7 +126,7 @@ class Decider:
             default = None if t > 1 else self._opening() if t else problem.initial
             incoming = names.read_state({} if state is None else state, default)
             action = self.controller.act(t, incoming, seen, data := problem.data(t, seen))
-        action.x = tightened(names.stage, problem.labels, action.x, data)
+        action.x = tightened(names.stage, problem.labels, action.x, incoming, data)
         x = (action.x[0] * names.stage.column_scale + 0.0).tolist()
         values = {name: x[at[0]] if len(at) == 1 else [x[i] for i in at] for name, at in names.decisions.items()}
         slopes = () if action.slopes is None or np.isnan(action.slopes).any() else action.slopes[0].tolist()

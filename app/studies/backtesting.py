@@ -183,8 +183,8 @@ def backtest_tables(backtest: Backtest) -> list[Table]:
     ]
     pairs = [(f"{one} − {other}", *row, unit) for (one, other), *row in backtest.differences.itertuples()]
     interval = ("mean", "95 % from", "to", "unit")
-    records = backtest.to_dict()["policies"].items() if backtest._sized else ()
-    sizes = [(name, key, *size.values()) for name, each in records for key, size in each["sizes"].items()]
+    records = backtest.to_dict()["policies"].items() if backtest.continuous else ()
+    sizes = [(name, key, *size.values()) for name, each in records for key, size in each.get("sizes", {}).items()]
     return [
         Table("Mean of an episode", ("policy", *interval, "% of foresight"), means),
         Table("Differences on the same episodes", ("policies", *interval), pairs),

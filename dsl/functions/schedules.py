@@ -119,9 +119,9 @@ def _edges(timeline: Timeline, monthly: bool) -> Array:
 def _calendar_blocks(call: Call) -> Value:
     """How the days, or the months, of the calendar lie over the periods.
 
-    For each period: its `share` of such blocks, how many of them it `opens`, and whether it `continues` one. The horizon
-    covers `first_covered` of the first block that it touches, and `last_covered` of the last; a continuous run covers
-    all. On representative days and load blocks these are the stage's, whose share is spread over its hours.
+    For each period: its `share` of such blocks, how many of them it `opens`, and whether it `continues` one. The
+    horizon covers `first_covered` of the first block that it touches, and `last_covered` of the last; a continuous run
+    covers all. On representative days and load blocks these are the stage's, whose share is spread over its hours.
     """
     call.expect("calendar_blocks(1 day) or calendar_blocks(1 month)", 1)
     timeline, hours = call.timeline, call.evaluator.constant(call.node.arguments[0], call.env, HOUR, "a block's length")

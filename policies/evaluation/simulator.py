@@ -231,7 +231,7 @@ class Walk:
         seen = paths[:, :t]
         data = problem.data(t, seen)
         action = self.controller.act(t, self.states, seen, data)
-        action.x = tightened(stage, problem.labels, action.x, data)
+        action.x = tightened(stage, problem.labels, action.x, self.states, data)
         self.totals += self.weight * stage.costs(
             action.x, data if self.settled is paths else problem.data(t, self.settled)
         )
