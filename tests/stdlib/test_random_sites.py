@@ -88,18 +88,19 @@ charge_efficiency = 0.9; discharge_power = {back} kW; wear = 0.01 EUR/kWh }}""" 
 
 def pool(rng, time):
     start, end = [(22, 5), (8.5, 17), (4, 3.75)][rng.integers(3)]
+    initial = 3 if time.wraps and start == 22 else 0
 
     def check(v):
         taken, remaining = v("pool.input") * time.hours, v("pool.remaining")
         opened = time.count(lambda hour: hour == start)
-        assert remaining - time.before(remaining, 0) == pytest.approx(6 * opened - taken, **CLOSE)
+        assert remaining - time.before(remaining, initial) == pytest.approx(6 * opened - taken, **CLOSE)
         assert (taken <= 2 * time.within(start, end) + 1e-6).all() and remaining.min() >= -1e-6
         ends = np.array([(each[-1].hour + each[-1].minute / 60 + 0.25 - start) % 24 for each in time.quarters])
         assert remaining.max() <= 6 + 1e-6 and np.allclose(remaining[ends >= (end - start) % 24], 0, atol=1e-6)
         return v("pool.input")
 
     return check, f"""asset pool: FlexibleLoad {{ at = grid; power = 2 kW; energy = 6 kWh
-start = {start} h; end = {end} h; initial = 0 kWh }}"""  # fmt: skip
+start = {start} h; end = {end} h; initial = {initial} kWh }}"""  # fmt: skip
 
 
 def hydrogen(rng, time):
@@ -111,7 +112,8 @@ def hydrogen(rng, time):
         assert level.min() >= 0.1 - 1e-6 and level.max() <= size + 1e-6 and v("stack.input").max() <= 5 + 1e-6
         return v("stack.input")
 
-    return check, f"""asset tank: HydrogenStore {{ capacity = {size} kg; demand = 0.04 kg/h; minimum = 0.1 kg; initial = 0.3 kg }}
+    return check, f"""asset tank: HydrogenStore {{ capacity = {size} kg; demand = 0.04 kg/h
+minimum = 0.1 kg; initial = 0.3 kg }}
 asset stack: Electrolyser {{ at = grid; to = tank; power = 5 kW; consumption = 55 kWh/kg }}"""  # fmt: skip
 
 

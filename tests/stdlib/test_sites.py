@@ -48,7 +48,8 @@ def test_time_of_use_across_midnight_and_a_daily_fee(horizon, hours, dear, solve
 
 def test_export_above_import_earns_nothing_from_the_meter_alone(site):
     model = site("stages = 3; step = 1 h", """
-market grid: Tariff { price = 0.2 EUR/kWh; export_price = [0.1, 0.5, 0.3][t] * 1 EUR/kWh; import_limit = 9 kW; export_limit = 2 kW }
+market grid: Tariff { price = 0.2 EUR/kWh; export_price = [0.1, 0.5, 0.3][t] * 1 EUR/kWh
+import_limit = 9 kW; export_limit = 2 kW }
 asset load: SiteLoad { at = grid; power = 1 kW }
 asset roof: PV { at = grid; capacity = 4 kW; profile = [0.5, 1, 0][t] }""")  # fmt: skip
     for kind in ("tree", "sddp", "dla"):
@@ -124,7 +125,8 @@ asset bess: Battery { at = grid; power = 1 kW; energy = 1 kWh; charge_efficiency
 def test_solar_panels_warm_up_and_are_clipped(solve):
     results = solve("stages = 2; step = 1 h", """
 market grid: Tariff { price = 0.2 EUR/kWh; export_price = 0.1 EUR/kWh }
-asset roof: PV { at = grid; capacity = 10 kW; irradiance = [400, 1000][t] * 1 W/m^2; ambient = 30 °C; efficiency = 0.9; inverter = 6 kW }""")  # fmt: skip
+asset roof: PV { at = grid; capacity = 10 kW; irradiance = [400, 1000][t] * 1 W/m^2
+ambient = 30 °C; efficiency = 0.9; inverter = 6 kW }""")  # fmt: skip
     cell = 30 + 25 * 400 / 800
     assert row(results, "roof.output") == pytest.approx([10 * 0.4 * (1 - 0.004 * (cell - 25)) * 0.9, 6])
 
@@ -141,14 +143,16 @@ asset pump: HeatPump { at = grid; to = house; power = 4 kW; source = -5 °C; sup
 @pytest.mark.parametrize("horizon", ["stages = 10; step = 1 h", "step = [3 h, 7 h]"])
 def test_a_house_cools_by_newtons_law_on_any_steps(horizon, solve):
     results = solve(horizon, """asset house: ThermalStore {
-capacity = 2 kWh/K; loss = 0.2 kW/K; ambient = 0 °C; initial = 20 °C; minimum = if last then 10 °C else 0 °C; discomfort = 1 EUR/K/h }""")  # fmt: skip
+capacity = 2 kWh/K; loss = 0.2 kW/K; ambient = 0 °C; initial = 20 °C
+minimum = if last then 10 °C else 0 °C; discomfort = 1 EUR/K/h }""")  # fmt: skip
     assert row(results, "house.temperature")[-1] == pytest.approx(20 / math.e)
     assert results.mean == pytest.approx((10 - 20 / math.e) * (1 if "10" in horizon else 7))
 
 
 def test_a_tank_is_heated_while_power_is_cheap_and_a_room_is_cooled(solve):
     results = solve(DAY, NIGHT + """
-asset tank: ThermalStore { capacity = 0.25 kWh/K; minimum = 40 °C; maximum = 60 °C; demand = 8 kW * during(19:00, 20:00) }
+asset tank: ThermalStore { capacity = 0.25 kWh/K; minimum = 40 °C; maximum = 60 °C
+demand = 8 kW * during(19:00, 20:00) }
 asset pump: HeatPump { at = grid; to = tank; power = 3 kW; cop = 2.5 }
 asset room: ThermalStore { capacity = 1 kWh/K; minimum = 24 °C; maximum = 24 °C; loss = 0.1 kW/K; ambient = 33 °C }
 asset chiller: HeatPump { at = grid; to = room; power = 1 kW; cop = 3; cooling = true }""")  # fmt: skip
@@ -177,7 +181,8 @@ def test_a_vehicle_takes_the_same_energy_on_any_steps(horizon, solve):
 def test_a_vehicle_gives_back_only_while_it_is_plugged_in(solve):
     results = solve('stages = 20; step = 1 h; start = "2025-01-06 12:00"', f"""
 market grid: Tariff {{ price = 0.1 EUR/kWh + 0.9 EUR/kWh * during(16:00, 20:00) }}\n{SITE}
-asset car: ElectricVehicle {{ {CAR}; discharge_power = 3 kW; discharge_efficiency = 0.8; wear = 0.05 EUR/kWh }}""")  # fmt: skip
+asset car: ElectricVehicle {{ {CAR}
+discharge_power = 3 kW; discharge_efficiency = 0.8; wear = 0.05 EUR/kWh }}""")  # fmt: skip
     assert results.mean == pytest.approx(2 * 1 + (16 + 16 + 2 / 0.8) * 0.1 + 2 * 0.05)
 
 

@@ -103,7 +103,8 @@ def test_a_size_is_held_and_foresight_finds_the_best_one(load, need):
 
 def test_a_vehicle_and_a_house_go_on_from_one_day_into_the_next(load, need):
     backtest = load(DAILY.replace("stages = 2; step = 12 h; periods = 2", "stages = 2; step = 12 h; periods = 12") + """
-asset car: ElectricVehicle { at = grid; power = 2 kW; energy = 50 kWh; arrival = 18:00; departure = 05:00; trip = 16 kWh; weekdays = 1..5 }
+asset car: ElectricVehicle { at = grid; power = 2 kW; energy = 50 kWh; arrival = 18:00; departure = 05:00
+trip = 16 kWh; weekdays = 1..5 }
 asset house: ThermalStore { capacity = 9 kWh/K; loss = 0.2 kW/K; ambient = 0 °C; minimum = 19 °C; initial = 22 °C }
 asset pump: HeatPump { at = grid; to = house; power = 3 kW; cop = 3 }
 """).backtest(["dla"], test_from="2025-03-29", workers=1)  # fmt: skip
