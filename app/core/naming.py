@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -24,13 +25,22 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(°?[^
 
 @dataclass(frozen=True)
 class State:
-    """One incoming state. `low` and `high` are its limits in `unit`, and `scale` is one unit of the scaled problem."""
+    """One incoming state. `low` and `high` are its limits in `unit`, and `scale` is one unit of the scaled problem.
+
+    `declared` is the unit in its component's text, in which earlier releases read a bare number.
+    """
 
     name: str
     unit: Unit
     scale: float
     low: float
     high: float
+    declared: Unit
+
+    def could_be_declared(self, number: float) -> bool:
+        """Whether a bare number is so small that it may well have been meant in the larger, declared unit."""
+        factor = self.declared.to(self.unit) or 1.0
+        return factor > 1 and 1e-6 * self.scale < abs(number) and self.low <= number * factor <= self.high < math.inf
 
 
 class StageNames:
@@ -47,7 +57,8 @@ class StageNames:
             variable, low, high = variables[index], lower[i] * scales[i], upper[i] * scales[i]
             if slot < 0 or not all(isinstance(side, float) for side in (variable.lower, variable.upper)):
                 low, high = _widest(variable.lower, np.min, -np.inf), _widest(variable.upper, np.max, np.inf)
-            self.states.append(State(name, variable.origin.unit, scales[i], float(low), float(high)))
+            unit = variable.origin.unit
+            self.states.append(State(name, unit, scales[i], float(low), float(high), variable.declared_unit or unit))
         self.incoming = [state.name for state in self.states]
         self.outgoing = labels.state_names(stage.column_ids[stage.outgoing], t + 1)
         self.decisions: dict[str, list[int]] = {}
@@ -70,6 +81,9 @@ class StageNames:
                 if not state.low - slack <= value <= state.high + slack:
                     hint = f"its limits are {state.low:g} and {state.high:g} {state.unit}".strip()
                     raise StochcError(f"`{state.name}` cannot be {value:g} {state.unit}".strip(), hint)
+                if not isinstance(given[state.name], str) and state.could_be_declared(value):
+                    message = "warning: `%s` is read as %g %s, not %s; give it as a text with its unit to say which"
+                    logging.getLogger("stochc").warning(message, state.name, value, state.unit, state.declared)
                 values.append(min(max(value, state.low), state.high) / state.scale)
             elif default is None:
                 hint = "its state is " + ", ".join(self.incoming)

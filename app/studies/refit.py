@@ -18,7 +18,7 @@ from stochc.persistence.stored import LIBRARY
 def reread(model: LoadedModel, params: Mapping[str, str], library: Library = LIBRARY, **stand_ins: Any) -> LoadedModel:
     """The model with further `params` replaced. `stand_ins` are fields of `Stored`."""
     sources = {source.name: source for source in model.source.sources}
-    rules = {"legacy": model.source.timeline.legacy, "written_units": model.source.written_units}
+    rules: dict[str, Any] = {"legacy": model.source.timeline.legacy, "written_units": model.source.written_units}
     stored = Stored(sources, model.source.tables, **(rules | stand_ins))
     params = {**model.params, **params}
     return LoadedModel(model.path, elaborate(sources[model.path.as_posix()], library, params, stored=stored), params)

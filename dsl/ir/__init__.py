@@ -66,6 +66,7 @@ class Variable:
     defined_by: tuple[int, ...] = ()
     gate: Array | None = None
     runs_on: bool = False
+    declared_unit: Unit | None = None  # its component's own, which the unit of its instance's arguments may replace
     tight: bool = False  # once its stage is decided, it is lowered to the least value that the constraints allow
 
 

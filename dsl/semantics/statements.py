@@ -15,7 +15,7 @@ from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.affine import Affine, Ref
 from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.ticks import to_ticks
-from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.ir.units import HOUR, PLAIN, Unit, parse_unit
 from stochc.dsl.semantics import information
 from stochc.dsl.semantics.evaluator import Evaluator, narrowed
 from stochc.dsl.semantics.horizon import end_periods
@@ -53,6 +53,7 @@ class Statements:
             return arithmetic.convert(self.evaluator.number(node, env), origin.unit, node.span, what)
 
         self._time(number, modifiers, env)
+        variable.declared_unit = statement.unit and parse_unit(statement.unit.text)
         variable.tight = "tight" in modifiers
         if variable.tight and (variable.integer or variable.decided is not None):
             message = f"`{origin.name}` cannot be `tight`, since it is a choice of its own"

@@ -38,6 +38,15 @@ def test_a_battery_in_kilowatts_speaks_them_everywhere(write, cli, tmp_path):
     assert (decision.bids["price"][-1].quantity, decision.bids["price"][-1].unit) == (2, "kW")
 
 
+def test_a_bare_number_that_was_meant_in_megawatt_hours_is_pointed_out(load, caplog):
+    policy = load(BATTERY).solve("sddp")
+    for level in (0, 2, "0.002 kWh"):
+        policy.decide(2, {"bess.level": level}, {"price": 0.4})
+    assert not caplog.text
+    policy.decide(2, {"bess.level": 0.002}, {"price": 0.4})
+    assert "`bess.level` is read as 0.002 kWh, not MWh" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("before", "arguments", "power", "energy"),
     [
@@ -49,7 +58,7 @@ def test_a_battery_in_kilowatts_speaks_them_everywhere(write, cli, tmp_path):
         ("param size: MWh = 10 kWh", "power = size / 2 h; energy = size", "MW", "MWh"),
         ("var size: Wh in [0, 9 Wh] once", "power = size / 2 h; energy = size", "W", "Wh"),
         ("param kind = {p = 5 kW, e = 9 kWh}", "power = kind.p; energy = kind.e", "kW", "kWh"),
-        ("asset a: Battery { at = spot; power = 1 kW; energy = 1 kWh }", "power = a.power; energy = a.energy", "kW", "kWh"),
+        ("asset a: Battery { at = spot; power = 1 W; energy = 1 Wh }", "power = a.power; energy = a.energy", "W", "Wh"),
     ],
 )  # fmt: skip
 def test_where_the_units_are_found(before, arguments, power, energy, load):

@@ -78,6 +78,13 @@ market grid: Tariff {{ {prices}; import_limit = 5 kW }}\n{SITE}""")  # fmt: skip
     assert row(results, "grid.imports") == [1]
 
 
+def test_a_price_that_nothing_foretold_is_refused_rather_than_exploited(site):
+    policy = site("stages = 1; step = 1 h", f"""process spot: Discrete {{ values = [0.1, 0.3] as EUR/kWh }}
+market grid: Tariff {{ price = spot; import_limit = 5 kW }}\n{SITE}""").solve("sddp")  # fmt: skip
+    with pytest.raises(stochc.ModelError, match="not convex for every outcome"):
+        policy.decide(1, None, {"spot": -0.1})
+
+
 @pytest.mark.parametrize(
     ("horizon", "extra", "peaks", "months"),
     [

@@ -12,7 +12,7 @@ from stochc.dsl.ir.affine import Affine, Ref
 
 def sizing(model: ir.Model) -> dict[str, int]:
     """By name, the number of each `once` variable that limits a store, or a variable of a component."""
-    found = {}
+    found: dict[str, int] = {}
     for row in (row for row in model.constraints if row.sense != "=="):
         variables = {a.variable: model.variables[a.variable] for a in row.body.atoms() if isinstance(a, Ref)}
         limited = [each for each in variables.values() if each.every != "horizon"]

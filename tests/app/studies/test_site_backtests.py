@@ -74,6 +74,13 @@ def test_a_peak_is_paid_once_a_month_across_daily_episodes_and_live(load, need):
     assert live.cash().to_numpy() == pytest.approx(backtest.cash("dla").to_numpy())
 
 
+def test_the_meter_is_read_in_the_units_that_were_written(load, need):
+    live = load(DAILY + "asset bess: Battery { at = grid; power = 50 kW; energy = 300 kWh }").live("dla")
+    dispatch = live.step("2025-04-02 12:00", {"bess.level": 120, "grid.peak[month]": "0.01 MW"})
+    assert dispatch.units["bess.level"] == "kWh" and dispatch.units["grid.net"] == "kW"
+    assert dispatch["grid.peak[month]"] == pytest.approx(max(need["2025-04-02"][2:].mean() - 120 / 12, 10))
+
+
 def test_episodes_that_stand_alone_say_that_they_make_no_bill(load, need, caplog):
     assert not load(DAILY).backtest(["dla"], folds=2, workers=1).continuous
     assert "starts afresh in each" in caplog.text
