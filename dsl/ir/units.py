@@ -21,7 +21,7 @@ _CURRENCIES = (
     "RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS SRD SSP STN SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH "
     "UGX USD UYU UZS VES VND VUV WST XAF XCD XOF XPF YER ZAR ZMW ZWG"
 )
-_COMMON = "W kW MW GW Wh kWh MWh GWh TWh s min h day week m hm km kg t °C K EUR USD AUD GBP"
+_COMMON = "W kW MW GW Wh kWh MWh GWh TWh s min h day week m hm km kg t EUR USD AUD GBP"
 _FACTOR = re.compile(r"([*/]?)(?:\(([^)]*)\)|(°?[^\W\d]\w*)(?:\^(-?\d+))?)")
 _CELSIUS_NAMES = ("°C", "degC", "celsius")
 

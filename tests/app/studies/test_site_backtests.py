@@ -78,7 +78,7 @@ def test_the_meter_is_read_in_the_units_that_were_written(load, need):
     live = load(DAILY + "asset bess: Battery { at = grid; power = 50 kW; energy = 300 kWh }").live("dla")
     dispatch = live.step("2025-04-02 12:00", {"bess.level": 120, "grid.peak[month]": "0.01 MW"})
     assert dispatch.units["bess.level"] == "kWh" and dispatch.units["grid.net"] == "kW"
-    assert dispatch["grid.peak[month]"] == pytest.approx(max(need["2025-04-02"][2:].mean() - 120 / 12, 10))
+    assert dispatch["grid.peak[month]"] == pytest.approx(need["2025-04-02 12:00"] - 120 / 6)
 
 
 def test_episodes_that_stand_alone_say_that_they_make_no_bill(load, need, caplog):
