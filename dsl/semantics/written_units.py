@@ -97,7 +97,7 @@ class WrittenUnits:
             if isinstance(item, ast.WithUnit) and not item.span.source.library:
                 yield from filter(None, [_parsed(item.unit)])
             elif isinstance(item, ast.Name):
-                yield from self._of_name(item.text, env)
+                yield from self._of_name(item, env)
             elif isinstance(item, ast.Member) and (owner := _instance(item.owner, env)) is not None:
                 yield from self._behind(owner, item.name.text) if item.name.text in owner.declarations else ()
             elif isinstance(item, ast.Node):
@@ -106,18 +106,18 @@ class WrittenUnits:
             elif isinstance(item, tuple | dict):
                 waiting += reversed(item.values() if isinstance(item, dict) else item)
 
-    def _of_name(self, name: str, env: Env) -> list[Unit]:
-        if name in env.names:
-            return list(_in_value(env.names[name]))
-        owner = next((scope for scope in env.scope.visible() if name in scope.declarations), None)
-        return [] if owner is None else self._behind(owner, name)
+    def _of_name(self, name: ast.Name, env: Env) -> list[Unit]:
+        if name.text in env.names:
+            return list(_in_value(env.names[name.text]))
+        owner = next((scope for scope in env.scope.visible(name.span) if name.text in scope.declarations), None)
+        return [] if owner is None else self._behind(owner, name.text)
 
 
 def _instance(node: ast.Node, env: Env) -> Scope | None:
     """The instance that a name stands for, if it has been made."""
     if not isinstance(node, ast.Name):
         return None
-    values = (scope.values.get(node.text) for scope in env.scope.visible() if node.text in scope.declarations)
+    values = (scope.values.get(node.text) for scope in env.scope.visible(node.span) if node.text in scope.declarations)
     value = env.names.get(node.text, next(values, None))
     return value if isinstance(value, Scope) else None
 

@@ -125,7 +125,7 @@ asset load: SiteLoad { at = grid; power = need }
 asset bess: Battery { at = grid; power = 1 kW; energy = 1 kWh; charge_efficiency = 0.9 }""")  # fmt: skip
     results = model.solve(kind).simulate(40, workers=1)
     imports = results["grid.imports"].to_numpy()
-    assert results["grid.peak[month]"].to_numpy() == pytest.approx(np.maximum.accumulate(imports, axis=1))
+    assert results["grid.peak"].to_numpy() == pytest.approx(np.maximum.accumulate(imports, axis=1))
     assert results.totals.to_numpy() == pytest.approx(10 * imports.max(axis=1) + 0.1 * imports.sum(axis=1))
 
 

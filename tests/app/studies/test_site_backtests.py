@@ -40,7 +40,7 @@ def test_the_templates_backtest_is_the_bill_month_by_month(cli, tmp_path, monkey
     load = pd.read_csv("synthetic_load.csv", index_col="time", parse_dates=True)["load"]["2025-11-10":]
     month, price = load.index.to_period("M"), np.where((load.index.hour >= 7) & (load.index.hour < 21), 0.25, 0.18)
     for name, record in backtest.to_dict()["policies"].items():
-        own, size = backtest.positions(name), record["sizes"][SIZE]["value"]
+        own, size = backtest.positions(name), record["sizes"]["size"]["value"]
         charge, discharge = own["battery.charge"].to_numpy(), own["battery.discharge"].to_numpy()
         level, meter = np.cumsum(0.9 * charge - discharge), load + charge - discharge
         assert size > 10 and level.min() > -1e-5 and level.max() < size + 1e-5 and discharge.max() < size / 2 + 1e-5
@@ -52,12 +52,9 @@ def test_the_templates_backtest_is_the_bill_month_by_month(cli, tmp_path, monkey
         cash = backtest.cash(name)
         assert cash.index.astype(str).tolist() == ["2025-11", "2025-12", "2026-01"]
         assert cash["grid"][bill.columns].to_numpy() == pytest.approx(bill.to_numpy(), rel=1e-7)
-        capital = CAPITAL * size * meter.groupby(month).size() / 8766
+        capital = 450 / sum(1.06**-year for year in range(1, 13)) * size * meter.groupby(month).size() / 8766
         assert (cash.sum(axis=1) - bill.sum(axis=1)).tolist() == pytest.approx(capital.tolist())
     assert backtest.earnings["cash"].idxmin() == "foresight"
-
-
-SIZE, CAPITAL = "size", 55
 
 
 def test_a_peak_is_paid_once_a_month_across_daily_episodes_and_live(load, need):
@@ -70,15 +67,15 @@ def test_a_peak_is_paid_once_a_month_across_daily_episodes_and_live(load, need):
         assert backtest.cash(name)["grid", "fees"].tolist() == pytest.approx([30 * 71 / 743, 30 * 4 / 30])
     live = model.live("dla")
     live.step("2025-03-29 00:00")
-    assert live.step("2025-04-04 18:00")["grid.peak[month]"] == pytest.approx(60)
+    assert live.step("2025-04-04 18:00")["grid.peak"] == pytest.approx(60)
     assert live.cash().to_numpy() == pytest.approx(backtest.cash("dla").to_numpy())
 
 
 def test_the_meter_is_read_in_the_units_that_were_written(load, need):
     live = load(DAILY + "asset bess: Battery { at = grid; power = 50 kW; energy = 300 kWh }").live("dla")
-    dispatch = live.step("2025-04-02 12:00", {"bess.level": 120, "grid.peak[month]": "0.01 MW"})
+    dispatch = live.step("2025-04-02 12:00", {"bess.level": 120, "grid.peak": "0.01 MW"})
     assert dispatch.units["bess.level"] == "kWh" and dispatch.units["grid.net"] == "kW"
-    assert dispatch["grid.peak[month]"] == pytest.approx(need["2025-04-02 12:00"] - 120 / 6)
+    assert dispatch["grid.peak"] == pytest.approx(need["2025-04-02 12:00"] - 120 / 6)
 
 
 def test_episodes_that_stand_alone_say_that_they_make_no_bill(load, need, caplog):
