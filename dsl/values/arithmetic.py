@@ -182,7 +182,7 @@ def power(base: Number, exponent: Number, span: Span) -> Number:
 
 def call(op: str, args: Sequence[Number], unit: Unit, span: Span) -> Number:
     """One of `coefficients.OPERATIONS`: worked out now, or kept as an atom if it involves decisions."""
-    if op not in ("min", "max"):
+    if op not in ("min", "max", "piecewise"):
         require_true_zero(args, span)
     known = [arg.amount for arg in args if not isinstance(arg.amount, Affine)]
     if len(known) < len(args):

@@ -233,6 +233,28 @@ asset stack: Electrolyser {{ at = grid; to = tank; power = 100 kW; consumption =
     assert results.mean == pytest.approx(cost)
 
 
+def test_panels_a_heat_pump_and_an_electrolyser_are_sized_at_their_capital_cost(solve):
+    """Each kW of panels saves 1.2 EUR a day up to the site's 4 kW, and costs 1 EUR."""
+    results = solve(DAY, FLAT + """var kwp: kW >= 0 once; var pump: kW >= 0 once; var stack: kW >= 0 once
+asset roof: PV { at = grid; capacity = kwp; profile = 0.5 * during(06:00, 18:00)
+capital_cost = 3652.5 EUR/kW; lifetime = 10 year }
+asset house: ThermalStore { capacity = 1 kWh/K; minimum = 20 °C; maximum = 20 °C; demand = 6 kW }
+asset heater: HeatPump { at = grid; to = house; power = pump; cop = 3; fixed_cost = 0.5 EUR/kW/day }
+asset tank: HydrogenStore { capacity = 0 kg; demand = 0.04 kg/h }
+asset cell: Electrolyser { at = grid; to = tank; power = stack; consumption = 50 kWh/kg; fixed_cost = 2 EUR/kW/day }
+""")  # fmt: skip
+    assert [row(results, name)[0] for name in ("kwp", "pump", "stack")] == pytest.approx([8, 2, 2])
+    assert results.mean == pytest.approx(8 + 1 + 4 + 4 * 12 * 0.2)
+
+
+def test_a_reserve_must_fit_through_the_meter(solve):
+    results = solve("step = 1 h", f"""market grid: Tariff {{ price = 1 EUR/kWh; export_limit = 2 kW }}\n{SITE}
+market up: Reserve {{ direction = "raise"; sustain = 1 h; price = 3 EUR/kWh }}
+asset bess: Battery {{ at = grid; power = 9 kW; energy = 20 kWh; initial = 20 kWh; reserves = [up]; charging = false }}
+""")  # fmt: skip
+    assert results.mean == pytest.approx(1 - 3 * (2 + 1))
+
+
 @pytest.mark.parametrize(
     ("horizon", "asset", "words"),
     [
