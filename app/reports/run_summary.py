@@ -7,6 +7,7 @@ from typing import Any
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, recording
 from stochc.reports.policy import missed_objective
+from stochc.studies.rolling.sizes import size_records, sizing
 
 
 def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, int]) -> dict[str, Any]:
@@ -20,6 +21,8 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
         parts = {name: float(amounts.mean()) for name, amounts in recording(results).simulation.breakdown.items()}
         simulated |= {"breakdown": parts, "violations": len(recording(results).simulation.violations)}
         simulated |= {"valid": results.valid, "note": missed_objective(policy, results)}
+        if policy.model.has_source and (sizes := sizing(policy.model.source)):
+            simulated["sizes"] = size_records(results, sizes)
     status, reason = method.status, method.reason
     if results is not None and not results.valid:
         status = "constraints_broken" if policy.objective is None else status

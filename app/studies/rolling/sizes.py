@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
+from stochc.core.results import Results
 from stochc.dsl import ir
 from stochc.dsl.ir import affine
 from stochc.dsl.ir.affine import Affine, Ref
@@ -17,8 +19,17 @@ def sizing(model: ir.Model) -> dict[str, int]:
         variables = {a.variable: model.variables[a.variable] for a in row.body.atoms() if isinstance(a, Ref)}
         limited = [each for each in variables.values() if each.every != "horizon"]
         if any(each.initial is not None or each.origin.instance is not None for each in limited):
-            found |= {each.origin.name: number for number, each in variables.items() if each.every == "horizon"}
+            found |= {
+                each.origin.name: number
+                for number, each in variables.items()
+                if each.every == "horizon" and not each.hidden
+            }
     return found
+
+
+def size_records(results: Results, names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each size's value and unit, for JSON. Only foresight may choose another on each path, and then it is the mean."""
+    return {name: {"value": float(results[name].iloc[:, 0].mean()), "unit": results.units[name]} for name in names}
 
 
 def with_initials_at(model: ir.Model, sizes: Mapping[str, float]) -> ir.Model:

@@ -1,5 +1,7 @@
 """Sizes and monthly peaks through a continuous run, against bills that are worked in pandas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,19 @@ def test_a_size_is_held_and_foresight_finds_the_best_one(load, need):
     assert best.x[count] > 10 and backtest.earnings["cash"]["foresight"] == pytest.approx(best.fun + fixed)
     with pytest.raises(stochc.ModelError, match="`size` sizes an asset"):
         model.live()
+
+
+def test_a_run_prints_the_size_that_it_chose(cli, write):
+    """Each kW of battery takes 1 kW off the second hour's 10 kW, until both hours import 6 kW."""
+    path = write("""use sites
+horizon { stages = 2; step = 1 h }
+market grid: Tariff { price = 0; peak_price = 9 EUR/kW }
+asset load: SiteLoad { at = grid; power = [2 kW, 10 kW][t] }
+var size: kW >= 0 once
+asset bess: Battery { at = grid; power = size; energy = 9 kWh; fixed_cost = 1 EUR/kW/h }
+minimize cost""")
+    assert cli("run", path, "--json").json["simulated"]["sizes"] == {"size": {"value": pytest.approx(4), "unit": "kW"}}
+    assert re.search(r"chosen size +4 kW", cli("run", path).out)
 
 
 def test_a_vehicle_and_a_house_go_on_from_one_day_into_the_next(load, need):
