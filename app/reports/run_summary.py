@@ -7,7 +7,7 @@ from typing import Any
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, recording
 from stochc.reports.policy import missed_objective
-from stochc.studies.rolling.sizes import size_records, sizing
+from stochc.studies.rolling.sizes import sizing
 
 
 def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, int]) -> dict[str, Any]:
@@ -21,8 +21,6 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
         parts = {name: float(amounts.mean()) for name, amounts in recording(results).simulation.breakdown.items()}
         simulated |= {"breakdown": parts, "violations": len(recording(results).simulation.violations)}
         simulated |= {"valid": results.valid, "note": missed_objective(policy, results)}
-        if policy.model.has_source and (sizes := sizing(policy.model.source)):
-            simulated["sizes"] = size_records(results, sizes)
     status, reason = method.status, method.reason
     if results is not None and not results.valid:
         status = "constraints_broken" if policy.objective is None else status
@@ -42,12 +40,23 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
         "uncertified": counts.get("uncertified", 0),
         "uncompiled": counts.get("uncompiled", 0),
         **method.facts,
+        **_sizes(policy),
         "seconds": {
             "compile": policy.model.seconds,
             "solve": policy.seconds,
             "simulate": results.seconds if results else 0.0,
         },
     }
+
+
+def _sizes(policy: ModelPolicy) -> dict[str, Any]:
+    """The sizes of assets that the policy chose, if any. Foresight chooses others on each path."""
+    method = policy.method
+    names = sizing(policy.model.source) if policy.model.has_source else {}
+    if not names or method.clairvoyant or method.status == "interrupted":
+        return {}
+    opening = policy.decide(0, None, {}, None)
+    return {"sizes": {name: {"value": opening[name], "unit": opening.units[name]} for name in names}}
 
 
 def breach(results: Results) -> str:

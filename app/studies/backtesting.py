@@ -30,7 +30,7 @@ from stochc.policies.evaluation.episodes import Episodes
 from stochc.studies.rolling.accounts import Accounts, installed_power
 from stochc.studies.rolling.live import Live
 from stochc.studies.rolling.runner import Maker, run_tests
-from stochc.studies.rolling.sizes import size_records, sizing, without_sized_initials
+from stochc.studies.rolling.sizes import sizing, without_sized_initials
 from stochc.studies.rolling.walker import Prepare, carried_columns
 from stochc.studies.rolling.windows import Windows
 from stochc.studies.rules import Rule, RulePolicy
@@ -89,7 +89,10 @@ class Backtest:
         for name, results in self.policies.items():
             policies[name]["valid"] = results.valid
             if self._sized:
-                policies[name]["sizes"] = size_records(results, self._sized)
+                policies[name]["sizes"] = {
+                    each: {"value": float(results[each].iloc[0, 0]), "unit": results.units[each]}
+                    for each in self._sized
+                }
         for name, totals in self.earnings.to_dict("index").items() if self._accounts else ():
             by_market = self.cash(name).T.groupby(level="market", sort=False).sum()
             policies[name] |= totals | {"by_month": by_market.rename(columns=str).to_dict()}

@@ -65,7 +65,7 @@ class Statements:
             return arithmetic.convert(self.evaluator.number(node, env), origin.unit, node.span, what)
 
         self._time(number, modifiers, env)
-        variable.declared_unit = statement.unit and parse_unit(statement.unit.text)
+        variable.declared_unit = parse_unit(statement.unit.text) if statement.unit else None
         variable.tight = "tight" in modifiers
         if variable.tight and (variable.integer or variable.decided is not None):
             message = f"`{origin.name}` cannot be `tight`, since it is a choice of its own"

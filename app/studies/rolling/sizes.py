@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from stochc.core.results import Results
 from stochc.dsl import ir
 from stochc.dsl.ir import affine
 from stochc.dsl.ir.affine import Affine, Ref
@@ -25,11 +23,6 @@ def sizing(model: ir.Model) -> dict[str, int]:
                 if each.every == "horizon" and not each.hidden
             }
     return found
-
-
-def size_records(results: Results, names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Each size's value and unit, for JSON. Only foresight may choose another on each path, and then it is the mean."""
-    return {name: {"value": float(results[name].iloc[:, 0].mean()), "unit": results.units[name]} for name in names}
 
 
 def with_initials_at(model: ir.Model, sizes: Mapping[str, float]) -> ir.Model:

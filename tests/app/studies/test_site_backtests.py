@@ -116,7 +116,7 @@ asset load: SiteLoad { at = grid; power = [2 kW, 10 kW][t] }
 var size: kW >= 0 once
 asset bess: Battery { at = grid; power = size; energy = 9 kWh; fixed_cost = 1 EUR/kW/h }
 minimize cost""")
-    assert cli("run", path, "--json").json["simulated"]["sizes"] == {"size": {"value": pytest.approx(4), "unit": "kW"}}
+    assert cli("run", path, "--json").json["sizes"] == {"size": {"value": pytest.approx(4), "unit": "kW"}}
     assert re.search(r"chosen size +4 kW", cli("run", path).out)
 
 
