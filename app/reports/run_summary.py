@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from stochc.core.decision import Decider
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, recording
 from stochc.reports.policy import missed_objective
@@ -55,7 +56,7 @@ def _sizes(policy: ModelPolicy) -> dict[str, Any]:
     names = sizing(policy.model.source) if policy.model.has_source else {}
     if not names or method.clairvoyant or method.status == "interrupted":
         return {}
-    opening = policy.decide(0, None, {}, None)
+    opening = Decider(method).decide(0, None, {})
     return {"sizes": {name: {"value": opening[name], "unit": opening.units[name]} for name in names}}
 
 
