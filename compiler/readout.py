@@ -16,7 +16,7 @@ from stochc.dsl import ir
 from stochc.dsl.ir import coefficients
 from stochc.dsl.ir.affine import Affine, Atom, Ref
 from stochc.dsl.ir.coefficients import Coefficient
-from stochc.dsl.ir.units import PLAIN, parse_unit
+from stochc.dsl.ir.units import HOUR, PLAIN, parse_unit
 from stochc.dsl.values import Number, arithmetic
 from stochc.stdlib.processes.kinds.linear import Lagged
 
@@ -81,6 +81,18 @@ class ModelLabels(Labels):
             return row.sense == "==" and any(ref.lag and Ref(ref.variable) in refs for ref in refs)
 
         return np.array([*map(carries, self.grid.model.constraints), False])
+
+    def tight(self, ids: Array) -> Array:
+        if not len(self._tight):
+            return self._tight
+        places = np.flatnonzero(np.isin(ids, self._tight))
+        return np.asarray(places[np.argsort([self.place(each)[1] for each in ids[places].tolist()], kind="stable")])
+
+    @cached_property
+    def _tight(self) -> Array:
+        tight = np.array([variable.tight for variable in self.grid.model.variables], bool)
+        before = tight[[ref.variable for ref in self._before]]
+        return np.flatnonzero(np.append(tight.repeat(np.diff(self.grid.first)), before))
 
     def reach(self, stage: Stage) -> int:
         last = 0
@@ -152,10 +164,12 @@ class ModelLabels(Labels):
             share = timeline.discount ** (timeline.stage_of[periods] - np.maximum(self.row_stage[rows], 1))
             if not constraint.per_stage:
                 share = share * timeline.weights[periods]
-                if timeline.timed and unit is not PLAIN and (in_mw := unit.to(parse_unit("MW"))):
-                    share, unit = share * timeline.lengths[periods] * in_mw, parse_unit("MWh")
+                if timeline.timed and unit is not PLAIN and unit.to(parse_unit("MW")):
+                    own = (each for each in self.model.priced_per if (unit * HOUR).to(each) == 1)
+                    energy = min(own, key=str, default=parse_unit("MWh"))
+                    share, unit = share * timeline.lengths[periods] * (unit * HOUR).to(energy), energy
             values = np.full((duals.shape[1], timeline.size), np.nan)
-            values[:, periods] = duals[rows].T / share
+            values[:, periods] = duals[rows].T / np.where(share == 0, np.nan, share)  # a skipped hour has no price
             if cap := constraint.price_cap:
                 most = arithmetic.convert(
                     Number(cap.amount, cap.unit), self.model.money * unit**-1, cap.span, "a price"

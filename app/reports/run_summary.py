@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from stochc.core.decision import Decider
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, recording
 from stochc.reports.policy import missed_objective
+from stochc.studies.rolling.sizes import sizing
 
 
 def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, int]) -> dict[str, Any]:
@@ -39,12 +41,23 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
         "uncertified": counts.get("uncertified", 0),
         "uncompiled": counts.get("uncompiled", 0),
         **method.facts,
+        **_sizes(policy),
         "seconds": {
             "compile": policy.model.seconds,
             "solve": policy.seconds,
             "simulate": results.seconds if results else 0.0,
         },
     }
+
+
+def _sizes(policy: ModelPolicy) -> dict[str, Any]:
+    """The sizes of assets that the policy chose, if any. Foresight chooses others on each path."""
+    method = policy.method
+    names = sizing(policy.model.source) if policy.model.has_source else {}
+    if not names or method.clairvoyant or method.status == "interrupted":
+        return {}
+    opening = Decider(method).decide(0, None, {})
+    return {"sizes": {name: {"value": opening[name], "unit": opening.units[name]} for name in names}}
 
 
 def breach(results: Results) -> str:

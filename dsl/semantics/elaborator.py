@@ -29,6 +29,7 @@ from stochc.dsl.semantics.processes import declared_process
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.semantics.statements import Statements
 from stochc.dsl.semantics.usage import Usage
+from stochc.dsl.semantics.written_units import WrittenUnits
 from stochc.dsl.values import Column, Family, Number, Record, Rows, Value, arithmetic, identity, label, limits
 from stochc.dsl.values.scope import Env, Scope
 
@@ -55,6 +56,7 @@ class Elaborator:
         self.root = self.modules.load(source)
         timeline = stored.timeline or Timeline(1, 1, np.ones(1), np.ones(1))
         self.model = ir.Model(timeline, sources=self.modules.sources, tables=dict(stored.tables))
+        self.model.written_units, self._written = stored.written_units, WrittenUnits()
         self.evaluator = Evaluator(self, library.read_cuts)
         self.usage = Usage()
         self.statements = Statements(self.evaluator, self.model, self.usage)
@@ -99,7 +101,7 @@ class Elaborator:
         self._each(self._instantiate, ast.Instance)  # appends to the scopes as it goes
         self.instantiated = True
         self._each(self._connect, ast.Contribute)
-        self.connected = True
+        self.connected = self._written.connected = True
         if len(errors.found) == before:  # a network with a part missing would break rules that the whole one keeps
             with self.usage.on_behalf_of(ast.Require):
                 self._each(self._require, ast.Require)
@@ -120,6 +122,7 @@ class Elaborator:
                 limits.check_size(self.model, horizons[0][0].span if horizons else self.root.statements[0].span)
             errors.finish()
         errors.finish(None if None in self._failed else self.model)
+        self.model.priced_per = self._written.priced_per(self.scopes) if stored.written_units else set()
         if not stored.sources:  # a model that is read again has had these warnings
             self.usage.find_ignored(self.scopes, self.model, self.evaluator.value)
             self.model.warnings += self.usage.warnings()
@@ -262,6 +265,8 @@ class Elaborator:
         scope, name = env.scope, declaration.name.text
         unit_name = getattr(declaration, "unit", None)
         unit = parse_unit(unit_name.text, unit_name.span) if unit_name else None
+        if unit is not None and self.model.written_units:
+            unit = self._written.unit_of(declaration, unit, scope)
         if isinstance(declaration, ast.Var | ast.Let) and not self.statements.exists(declaration, env):
             return Number(0.0, unit or PLAIN)
         if isinstance(declaration, ast.Var):

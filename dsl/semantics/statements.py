@@ -15,7 +15,7 @@ from stochc.dsl.ir import affine, coefficients
 from stochc.dsl.ir.affine import Affine, Ref
 from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.ticks import to_ticks
-from stochc.dsl.ir.units import HOUR, PLAIN, Unit
+from stochc.dsl.ir.units import HOUR, PLAIN, Unit, parse_unit
 from stochc.dsl.semantics import information
 from stochc.dsl.semantics.evaluator import Evaluator, narrowed
 from stochc.dsl.semantics.horizon import end_periods
@@ -65,6 +65,11 @@ class Statements:
             return arithmetic.convert(self.evaluator.number(node, env), origin.unit, node.span, what)
 
         self._time(number, modifiers, env)
+        variable.declared_unit = parse_unit(statement.unit.text) if statement.unit else None
+        variable.tight = "tight" in modifiers
+        if variable.tight and (variable.integer or variable.decided is not None):
+            message = f"`{origin.name}` cannot be `tight`, since it is a choice of its own"
+            raise ModelError(message, modifiers["tight"].span, "that is for a continuous variable of its own stage")
         if "binary" in modifiers:
             variable.lower, variable.upper = 0.0, 1.0
         for key, sense, tighter in (("lower", ">=", "max"), ("upper", "<=", "min")):
@@ -74,7 +79,7 @@ class Statements:
                 late = isinstance(limit.amount, Random) and variable.decided is not None
                 if isinstance(limit.amount, Affine) or late:
                     body, per_stage = affine.of(Ref(number)).minus(limit.affine), variable.every == "stage"
-                    name = replace(origin, family=f"{origin.family}.{key}")
+                    name = replace(origin, family=f"{origin.family}.{key}", unit=origin.unit.difference)
                     self.model.constraints.append(ir.Constraint(name, body, sense, per_stage))
                 else:
                     both = "binary" in modifiers
@@ -192,9 +197,10 @@ class Statements:
     def _sides(self, left: ast.Node, right: ast.Node, env: Env) -> tuple[list[Number], Unit]:
         sides = [self.evaluator.number(side, env) for side in (left, right)]
         try:
-            return arithmetic.align(sides, right.span, "compare {0} with {1}")
+            aligned, unit = arithmetic.align(sides, right.span, "compare {0} with {1}")
         except arithmetic.UnitClash as error:
             raise error.between(left, right) from None
+        return aligned, unit.difference
 
     def _soften(
         self, body: Affine, sense: str, statement: ast.Constraint, env: Env, origin: ir.Origin, when: Coefficient
