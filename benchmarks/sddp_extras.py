@@ -29,10 +29,10 @@ minimize cost
 def regularisation(folder: Path) -> None:
     (folder / "stores.stoch").write_text(STORES)
     model = stochc.load(folder / "stores.stoch")
-    for share in (0, 0.05, 0.2):
-        policy = model.solve("sddp", iterations=100, trust_region=share, backend="highs")
+    for settings in ({"regularise": False}, {"trust_region": 0.2}, {}):
+        policy = model.solve("sddp", iterations=100, backend="tableau", **settings)
         mean = policy.simulate(100, record=0).mean
-        print(f"200 states, trust_region {share}: bound {policy.objective:.2f}, mean of 100 paths {mean:.2f}")
+        print(f"200 states, {settings or 'default'}: bound {policy.objective:.2f}, mean of 100 paths {mean:.2f}")
 
 
 def saving(folder: Path) -> None:
