@@ -94,7 +94,8 @@ RESERVE = """use storage, markets
 horizon { stages = 4; step = 1 h }
 market spot: Spot { price = 0 EUR/MWh }
 market reserve: Reserve { sustain = 1 h; price = [10, 10, 10, 1][t] as EUR/MWh; SETTINGS }
-asset b: Battery { at = spot; power = 1 MW; energy = 4 MWh; initial = 1 MWh; charging = false; reserves = [reserve] }
+asset b: Battery { at = spot; power = 1 MW; energy = 4 MWh; initial = 1 MWh; reserves = [reserve] }
+constraint no_purchases: b.charge == 0
 maximize profit"""
 
 
