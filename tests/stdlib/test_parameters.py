@@ -19,7 +19,7 @@ from stochc.dsl.errors import Source
 from stochc.dsl.semantics.elaborator import elaborate
 from stochc.stdlib import LIBRARY
 
-IN_ORDER = "stages = 3; step = 12 h"
+IN_ORDER = 'stages = 3; step = 12 h; start = "2025-01-06"'
 WRAPPED = [
     "stages = 2; step = 2 day; days = [{repeat = 2, periods = [12 h, 12 h]}]",
     "stages = 2; step = 1 day; blocks = [12 h, 12 h]",

@@ -4,6 +4,7 @@ A key is `parameter`, or `Component.parameter` where that needs a value of its o
 """
 
 import pypsa_samples
+import site_samples
 
 # What a sample may name. Each is added to a model only if it does.
 SURROUNDINGS = {
@@ -169,7 +170,8 @@ CHECKS = {
     "firm": "penalty =",
 }
 
-SURROUNDINGS |= pypsa_samples.SURROUNDINGS
-PLAIN |= pypsa_samples.PLAIN
-SAMPLES |= pypsa_samples.SAMPLES
-NEEDS |= pypsa_samples.NEEDS
+for _module in (pypsa_samples, site_samples):
+    SURROUNDINGS |= _module.SURROUNDINGS
+    PLAIN |= _module.PLAIN
+    SAMPLES |= _module.SAMPLES
+    NEEDS |= _module.NEEDS
