@@ -13,6 +13,7 @@ from stochc.base.arrays import Array
 
 SLACK_CUTS = 20  # that keep their rows, since they may soon bind again
 _AT_ONCE = 2
+_INFINITY_BITS = 0x7FF0000000000000
 
 
 @inline
@@ -101,9 +102,9 @@ def add_broken_cuts(p: Problem, t: Tableau, s: Scratch, cuts: Array, count: int,
     """
     _scan(p, s, cuts, count, order)
     heights, theta, added = s.heights, abs(p.x[p.theta]), 0
-    bits, ceiling = heights.view(np.int64), np.int64(0x7FF0000000000000)
+    bits, ceiling = heights.view(np.int64), _INFINITY_BITS  # positive doubles are ordered like their bits
     while added < _AT_ONCE:
-        top = np.int64(0)
+        top = 0
         for c in range(count):
             top = max(top, bits[c] if bits[c] < ceiling else 0)
         worst = -1

@@ -85,5 +85,8 @@ def _factors(basis: Any, basic: Array) -> tuple[Array, Array, Array, Array, Arra
     )
     target, source = np.append(lower.row[below], upper.row[above]), np.append(lower.col[below], upper.col[above])
     factor = np.append(lower.data[below], (upper.data * scale[upper.col])[above])
-    places = basic[matched][np.argsort(lu.perm_c)], np.argsort(lu.perm_r), target, source
-    return *(each.astype(np.uint32) for each in places), factor, scale
+    basic, rows, target, source = (
+        each.astype(np.uint32)
+        for each in (basic[matched][np.argsort(lu.perm_c)], np.argsort(lu.perm_r), target, source)
+    )
+    return basic, rows, target, source, factor, scale

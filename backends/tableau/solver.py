@@ -69,6 +69,7 @@ class TableauSolver(StageSolver):
         super().__init__(stage, cuts)
         self.counts, self.given, self._lazy = counts, given, lazy
         self._layout, self.problem = lay_out(stage, cuts.floor, given)
+        self.start: _Start | None = None
         self._kept: tuple[_Start, list[Array]] | None = None
         self.reset()
 
@@ -96,7 +97,7 @@ class TableauSolver(StageSolver):
             self._kept = self.start._replace(tableau=tableau), [each.copy() for each in self._changing]
 
     def reset(self) -> None:
-        self.start: _Start | None = None
+        self.start = None
         self._fallback: WarmSolver | None = None
         self._credit = _CREDIT
         if self._kept is not None:

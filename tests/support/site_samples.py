@@ -56,6 +56,7 @@ NEEDS = {
     "Tariff.exclusive": "import_limit = 5 kW",
     "PV.irradiance": "profile =; irradiance = 400 W/m^2",
     "PV.available": "profile =; available = 2 kW",
+    "PV.proxies": "reserves = [fcr]",
     "PV.ambient": _WEATHER,
     **dict.fromkeys(("PV.noct", "PV.temperature_coefficient"), f"{_WEATHER}; ambient = 30 °C"),
     **dict.fromkeys(("ThermalStore.loss", "ThermalStore.ambient"), "loss = 0.1 kW/K; ambient = 0 °C"),
