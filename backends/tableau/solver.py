@@ -77,10 +77,8 @@ class TableauSolver(StageSolver):
         """Take the reference basis and the working set of a stage with the same variables, if that is a basis here."""
         if not isinstance(other, TableauSolver) or other.start is None or other.shape != self.shape:
             return
-        reference, tableau = (
-            factorised(self.stage.program, other.start.reference.basic, len(self.problem.x)),
-            other.start.tableau,
-        )
+        theirs, tableau, _ = other.start
+        reference = factorised(self.stage.program, theirs.basic, len(self.problem.x))
         if reference is not None:
             self.start = _Start(reference, with_room(tableau, *tableau.table.shape), self.cuts.revision)
             self.start.tableau.tally[work.SPOILT], self.problem.side[:] = 1, other.problem.side
@@ -99,7 +97,7 @@ class TableauSolver(StageSolver):
     def reset(self) -> None:
         self.start = None
         self._fallback: WarmSolver | None = None
-        self._credit = _CREDIT
+        self._credit = float(_CREDIT)
         if self._kept is not None:
             start, copies = self._kept
             self.start = start._replace(tableau=with_room(start.tableau, *start.tableau.table.shape))
@@ -134,6 +132,7 @@ class TableauSolver(StageSolver):
         again = fallback.solve(states[left], data[left], nodes[left], detail)
         self.counts += Counter({base.INACCURATE: fallback.counts.pop(base.INACCURATE, 0)})
         self._fallback = fallback if 10 * len(left) >= len(nodes) else None  # a HiGHS model is large to keep
+        self._credit += (len(left) - again.failures) / _CREDIT  # the kernel gets another try in time
         table[left] = again.table
         return Batch(table, self.stage, again.failures)
 
@@ -162,6 +161,6 @@ class TableauSolver(StageSolver):
                 return
             rows, columns = np.maximum(tableau.table.shape, tableau.tally[[work.ROWS, work.COLUMNS]] * 5 // 4 + 16)
             if rows * columns > MAX_ENTRIES:
-                self.start, self._credit = None, -_CREDIT
+                self.start, self._credit = None, -np.inf
                 return
             tableau = with_room(tableau, rows, columns)
