@@ -6,12 +6,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
 
+import kernels
 import pytest
 
 import stochc
 from stochc.cli import main
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        kernels.compile_missing()
 
 
 @pytest.fixture(scope="session")

@@ -54,9 +54,9 @@ class Dispatch:
 
     Example:
         >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
-        >>> dispatch = model.live().step("2023-04-01 00:00", {"bess.level": "2 MWh"}, {"price": -500})
-        >>> dispatch["bess.discharge"], round(dispatch["bess.level"], 3), len(dispatch.plan)
-        (0.0, 3.6, 6)
+        >>> dispatch = model.live().step("2023-04-01 00:00", {"bess.level": "2 MWh"}, {"price": 5000})
+        >>> round(dispatch["bess.discharge"], 3), round(dispatch["bess.level"], 3), len(dispatch.plan)
+        (0.38, 0.4, 6)
     """
 
     time: pd.Timestamp
