@@ -15,6 +15,9 @@ from stochc.policies.sddp.options import SDDPOptions
 from stochc.policies.sddp.proximal import Proximal
 from stochc.policies.sddp.trial_states import SampledPaths
 from stochc.policies.sddp.trust_region import TrustRegion
+from stochc.policies.sddp.value_function import MANY_STATES
+
+_EXHAUSTIBLE = 100_000  # tree nodes. Training can visit all of a smaller tree, and a proximal term only delays that
 
 
 def configure(
@@ -38,6 +41,10 @@ def _regularisation(graph: PolicyGraph, options: SDDPOptions, explores: bool) ->
     if options.trust_region:
         return TrustRegion(graph, options.trust_region)
     wanted = options.regularise
-    if wanted is None:
-        wanted = explores and not graph.has_one_state and any(len(layer.steerable) > 1 for layer in graph.layers)
+    if wanted is None and not graph.problem.has_integers and not graph.has_one_state:
+        states = max(len(layer.steerable) for layer in graph.layers)
+        if explores:
+            wanted = states > 1
+        else:
+            wanted = states >= MANY_STATES and sum(graph.problem.tree_sizes()) > _EXHAUSTIBLE
     return Proximal(graph) if wanted else None

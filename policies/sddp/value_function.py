@@ -13,7 +13,7 @@ from stochc.policies.sddp.lattice import Layer
 
 _FIRST_SELECTION = 64
 _GROWTH = 1.2  # cuts are selected again once they have grown by this factor
-_MANY_STATES, _RECENT_PER_STATE = 8, 30
+MANY_STATES, _RECENT_PER_STATE = 8, 30
 _BLOCK = 256  # visits that are compared with the cuts at once; they stay in the first cache
 _WORTH_SHARING = 10_000  # steps of about a nanosecond
 
@@ -57,7 +57,7 @@ class ValueFunction:
     @property
     def _recent(self) -> int:
         """How many of the latest cuts always stay. Among many states, visits are too sparse to show all that matter."""
-        return 0 if self.visited.shape[1] < _MANY_STATES else _RECENT_PER_STATE * len(self.layer.steerable)
+        return 0 if self.visited.shape[1] < MANY_STATES else _RECENT_PER_STATE * len(self.layer.steerable)
 
     def _select(self, threads: SpinThreadPool | None) -> None:
         pool, visited = self.cuts, np.ascontiguousarray(self.visited.T)

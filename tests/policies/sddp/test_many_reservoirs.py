@@ -39,8 +39,9 @@ def test_the_tableau_proves_the_optimum_of_the_full_tree(load, caution, settings
     assert policy.objective == pytest.approx(model.solve("tree", backend="highs").objective, rel=1e-7)
 
 
-def test_regularisation_raises_the_bound_sooner_and_keeps_it_a_bound(load):
-    model = load(VALLEYS, months=16)
+@pytest.mark.parametrize("months", [10, 16], ids=["an enumerable tree", "a vast tree"])
+def test_regularisation_raises_the_bound_sooner_and_keeps_it_a_bound(load, months):
+    model = load(VALLEYS, months=months)
     default, plain = (model.solve(backend="tableau", iterations=12, **own) for own in ({}, {"regularise": False}))
     assert plain.objective < default.objective < default.simulate(100, record=0).high
 
