@@ -1,4 +1,4 @@
-"""SDDP's speed and memory targets, each as a ratio of runs made side by side. docs/performance.md has the figures.
+"""SDDP's speed and memory, each as a ratio of runs made side by side. docs/measurements/sddp.md has the figures.
 
     python benchmarks/sddp.py [SECTION ...] [--peer PYTHON] [--shared DIR]
 
