@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := base tables dsl stdlib compiler backends parallel policies
 LINKED := build/linked
 
-.PHONY: demo test lint bench editor links
+.PHONY: demo test lint docs bench editor links
 
 demo: .venv/base
 	$(BIN)/stochc run examples/battery/battery.stoch
@@ -18,6 +18,10 @@ lint: .venv/lint links
 	$(BIN)/ruff format --check .
 	cd $(LINKED) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" stochc
 	cd $(LINKED) && "$(CURDIR)/$(BIN)/lint-imports" --no-cache "$(CURDIR)/pyproject.toml"
+
+# Open build/site/index.html to read it. A broken link or anchor fails the build.
+docs: .venv/docs links
+	$(BIN)/mkdocs build --strict
 
 # Any editor that uses .venv then finds the package. pip's editable install is a hook, which editors cannot follow.
 editor: .venv/lint links
@@ -40,6 +44,10 @@ bench: .venv/test
 
 .venv/test: .venv/base
 	$(BIN)/pip install --quiet --editable ".[test,cluster,cvxpy,gym,nonlinear,pyomo]"
+	touch $@
+
+.venv/docs: .venv/base
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@
 
 .venv/lint: .venv/test

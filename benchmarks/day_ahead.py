@@ -1,4 +1,4 @@
-"""A day-ahead battery under `DailyProfile`, on the real prices in ../shared, behind the tables of docs/price-models.md.
+"""A day-ahead battery under `DailyProfile`, on the real prices in ../shared, for docs/measurements/trading.md.
 
 Run `python benchmarks/day_ahead.py PART`, where PART is earnings, signals or speed.
 """

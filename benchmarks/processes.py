@@ -1,4 +1,4 @@
-"""The figures of docs/processes.md. Run `python benchmarks/processes.py [brazil] [beta] [arima] [reduction]`.
+"""For docs/measurements/processes.md. Run `python benchmarks/processes.py [brazil] [beta] [arima] [reduction]`.
 
 All but `reduction` read ../shared. Times are CPU seconds.
 """

@@ -1,4 +1,4 @@
-"""Battery backtests on the real prices in ../shared, behind the tables of docs/price-models.md.
+"""Battery backtests on the real prices in ../shared, for docs/measurements/trading.md.
 
 Run `python benchmarks/trading.py PART`, where PART is forward, fits, paper, walk, signals, ppo or decide.
 """

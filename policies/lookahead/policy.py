@@ -1,6 +1,6 @@
 """The direct lookahead: plan on the latest forecast, carry the plan out until the next one, and plan again.
 
-After de Carvalho Neiva Pinheiro et al.; docs/lookahead.md maps their equations to the settings.
+After de Carvalho Neiva Pinheiro et al.; docs/papers.md maps their equations to the settings.
 """
 
 from __future__ import annotations

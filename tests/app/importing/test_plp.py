@@ -84,7 +84,7 @@ def test_a_faulty_case_is_refused_with_the_place(imported, changed, file, change
 
 
 def test_chile_gives_the_model_and_tables_of_the_benchmarks(shared, imported, examples):
-    """The digest is that of the tables on which the figures in docs/papers.md were measured."""
+    """The digest is that of the tables on which the figures in docs/measurements/national.md were measured."""
 
     def statements(path):
         return [line for line in Path(path).read_text().splitlines() if not line.startswith(("#", "param tables"))]
