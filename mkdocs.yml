@@ -41,6 +41,7 @@ plugins:
             docstring_section_style: list
             extensions: [docs/site/docstrings.py]
             filters: ["!^_"]
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             inherited_members: true

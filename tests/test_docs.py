@@ -114,7 +114,7 @@ def test_the_page_runs(page, tmp_path, monkeypatch, cli, capsys):
         else:
             for line, shown in re.findall(r"^\$ stochc (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", " "), re.M):
                 run = cli(*shlex.split(line, comments=True))
-                assert run.status == 0, f"stochc {line}\n{run.err}"
+                assert run.status == 0 and "no result" not in run.out, f"stochc {line}\n{run.err}"
                 outputs.append((f"stochc {line}", shown, run.out))
     if page in TUTORIALS:
         wrong = [f"{source}\n{printed}" for source, shown, printed in outputs if not same_output(shown, printed)]

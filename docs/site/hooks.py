@@ -40,7 +40,7 @@ class StochLexer(RegexLexer):
             (words(statements.split(), prefix=r"(?:^|(?<=^  ))", suffix=r"\b(?! =)"), token.Keyword),
             (words(keywords.split(), suffix=r"\b(?! =)"), token.Keyword),
             (r"(?<=: )[A-Z]\w*(?= \{)|\w+(?=\()", token.Name.Function),
-            (r"\d[\d:]*(\.\d+)?(e-?\d+)?", token.Number),
+            (r"(?<!\^)\d[\d:]*(\.\d+)?(e-?\d+)?", token.Number),
             (r"\w+|\s|.", token.Text),
         ]
     }
@@ -90,7 +90,7 @@ def api() -> Iterator[str]:
     """Functions first, and errors last."""
 
     def order(name: str) -> tuple[bool, bool]:
-        return name[0].isupper(), name.endswith("Error")
+        return not name.islower(), name.endswith("Error")
 
     yield from (f"::: stochc.{name}" for name in sorted([*stochc.__all__, "rl.PPO"], key=order))
 
