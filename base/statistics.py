@@ -14,3 +14,18 @@ def interval(samples: Array) -> tuple[float, float, float]:
     mean, count = float(np.mean(samples)), len(samples)
     half = float(stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(count)) if count > 1 else np.nan
     return mean, mean - half, mean + half
+
+
+def unpaired_interval(samples: Array, others: Array) -> tuple[float, float, float]:
+    """The difference of the means of two independent samples, and its 95 % confidence interval by Welch's t."""
+    from scipy.special import stdtrit
+
+    mean, counts = float(np.mean(samples) - np.mean(others)), np.array([len(samples), len(others)])
+    if counts.min() < 2:
+        return mean, np.nan, np.nan
+    variances = np.array([np.var(samples, ddof=1), np.var(others, ddof=1)]) / counts
+    if not variances.any():
+        return mean, mean, mean
+    freedom = 1 / np.sum((variances / variances.sum()) ** 2 / (counts - 1))
+    half = float(stdtrit(freedom, 0.975) * np.sqrt(variances.sum()))
+    return mean, mean - half, mean + half

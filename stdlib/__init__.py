@@ -13,3 +13,10 @@ HYDROTHERMAL_FIGURES = (
     "water value", "volume", "spill", "nodal price", "shortage", "irrigation delivered", "irrigation shortfall",
 )  # fmt: skip
 """What the water, power and irrigation components `report`, in the order of a planner's table."""
+
+WATER_VALUE = "water value"
+FLOWS_FROM, FLOWS_TO, PRODUCTIVITY, SHARE_RETURNED = "flows from", "flows to", "productivity", "share returned"
+"""What a store of water, and each link of a river, `report` for the table of water values."""
+
+LIFETIME, DISCOUNT_RATE, CAPITAL = "lifetime", "discount rate", "capital"
+"""What an investment reports, and the name of the cost that is its annuity."""

@@ -13,6 +13,7 @@ from stochc.dsl.errors import Source
 from stochc.dsl.syntax.parser import parse
 
 _GENERATOR = "param:proxies param:technology param:zone assets:offer"
+_LINK = 'report "flows from": from; report "flows to": to'
 # The members that a component must have, and the statements that they imply.
 _IMPLIED = {
     ast.Report: {
@@ -24,6 +25,10 @@ _IMPLIED = {
         "var:angle var:shortage": 'report "shortage": shortage',
         "let:owed let:delivered": 'report "irrigation delivered" per stage: delivered',
         "let:owed var:shortfall": 'report "irrigation shortfall" per stage: shortfall',
+        "param:from param:to param:minimum param:shortfall_cost": _LINK,
+        "param:from param:to param:returned": f'{_LINK}; report "share returned": returned',
+        "param:to param:productivity let:flow": 'report "productivity": productivity',
+        "param:to param:productivity param:spills_to": 'report "flows to": to; report "productivity": productivity',
     },
     ast.Calibrate: {
         f"{_GENERATOR} param:cycling param:fuel": "calibrate proxy(proxies, technology, zone): cycling / fuel",
@@ -45,8 +50,14 @@ def with_implied_statements(definition: ast.Define) -> tuple[ast.Node, ...]:
         elif isinstance(each, ast.Declaration) and each.indices is None:
             members.add(f"{_WORDS.get(type(each))}:{each.name.text}")
     for kind, rules in _IMPLIED.items():
-        if not any(isinstance(each, kind) for each in definition.body):
+        if not any(isinstance(each, kind) and not _is_investment(each) for each in definition.body):
             for needed, text in rules.items():
                 if members.issuperset(needed.split()):
                     body += parse(Source("stochc/compatibility", text, library=True))
     return body
+
+
+def _is_investment(statement: ast.Node) -> bool:
+    """What a component reports only because it `extends Investment` is not its own."""
+    source = statement.span.source
+    return source.library and source.name.endswith("investment.stoch")

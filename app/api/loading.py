@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from stochc.backends.native.runtime import clock
 from stochc.base.errors import StochcError
 from stochc.core.imported_model import ImportedModel
 from stochc.core.model import LoadedModel
+from stochc.core.params import expression
 from stochc.dsl.semantics.elaborator import elaborate
 from stochc.dsl.semantics.modules import read_source
 from stochc.importing.formats import refuse_as_model
@@ -34,8 +34,9 @@ def load(
 
     Args:
         path: The file.
-        params: New values for top-level parameters. A string is an expression, such as "30 min". Numbers, booleans,
-            lists, dictionaries and `Path`s stand for themselves.
+        params: New values for parameters: top-level ones, and those inside a block, such as "bess.energy" or
+            "horizon.stages". A string is an expression, such as "30 min". Numbers, booleans, lists, dictionaries and
+            `Path`s stand for themselves.
         data: pandas frames that replace top-level tables.
         time: The time file of an SMPS problem, if its stem differs from that of `path`.
         stoch: Its stoch file, likewise.
@@ -100,30 +101,13 @@ def _read(
         model: LoadedModel = ImportedModel(path, read_problem(path, *companions), list(filter(None, companions)))
     else:
         texts = {
-            name: value if isinstance(value, str) else _expression(value) for name, value in (params or {}).items()
+            name: value if isinstance(value, str) else expression(value) for name, value in (params or {}).items()
         }
         for name, frame in (data or {}).items():
             if not hasattr(frame, "columns"):
                 message = f"`{name}` must be a pandas DataFrame, not {type(frame).__name__}"
                 raise StochcError(message, "use `.to_frame()` for a Series")
         model = LoadedModel(path, elaborate(read_source(path), LIBRARY, texts, data), texts)
+        model.frames = dict(data or {})
     model.seconds = clock() - began
     return model
-
-
-def _expression(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, Real):
-        return str(int(value)) if isinstance(value, Integral) else repr(float(value))
-    if isinstance(value, str | os.PathLike):
-        return '"' + str(value).replace("\\", "\\\\").replace('"', '\\"') + '"'
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_expression(str(key))} = {_expression(item)}" for key, item in value.items()) + "}"
-    if hasattr(value, "tolist"):
-        return _expression(value.tolist())
-    if isinstance(value, Sequence):
-        return "[" + ", ".join(map(_expression, value)) + "]"
-    raise StochcError(
-        f"a parameter cannot be a {type(value).__name__}", 'give a number, a list, or an expression such as "5 MW"'
-    )

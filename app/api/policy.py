@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from stochc.base.arguments import checked_integer
 from stochc.core.decision import Decision
 from stochc.core.policy import ModelPolicy, checked_run
 from stochc.core.results import Results
@@ -160,6 +161,34 @@ class Policy:
             (65, 15)
         """
         return self._policy.decide(stage, state, observed or {}, past)
+
+    def water_values(self, states: Sequence[str] = (), *, levels: int = 21, refine: bool = True) -> pd.DataFrame:
+        """What one more unit in a store is worth at the end of each stage, at each level, from SDDP's cuts.
+
+        Args:
+            states: The stores, such as "lake.volume". By default those whose components report a water value.
+            levels: How many evenly spaced levels to give, from the least that a store may hold to the most.
+            refine: First make cuts at those levels, on a copy of the policy. That takes about as long as one
+                iteration for each store and level. Without it, values are rough away from where training went.
+
+        Returns:
+            A row for each state, stage and level, with its "value" for each unit of the level, "value_per_hm3", and
+            "value_per_mwh" through all the plants below. Values are in the next stage's money, and are means over the
+            Markov states. The other states stand at their means in training, which `attrs["other_states"]` lists.
+
+        Raises:
+            StochcError: The policy is not SDDP, a state is unknown, or none was named and none is reported.
+
+        Example:
+            >>> policy = stochc.load("examples/backends/reservoir.stoch").solve("sddp")
+            >>> table = policy.water_values(["volume"], levels=4)
+            >>> table[table["stage"] == 2]["value_per_mwh"].round(2).tolist()
+            [110.0, 44.0, 0.0, 0.0]
+        """
+        from stochc.studies.water_values import water_values
+
+        names = [states] if isinstance(states, str) else list(states)
+        return water_values(self._policy, names, checked_integer("levels", levels, 2), refine)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the policy, with its model, data and fitted processes, for `stochc.load_policy`.

@@ -22,7 +22,7 @@ def at_least(least: int) -> Callable[[str], int]:
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a top-level parameter")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a parameter, such as bess.energy")
     parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the random seed (default 0)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -109,6 +109,15 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "  ") -> None:
 def amount(value: float, unit: str = "") -> str:
     digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value + 0.0:.6g}"
     return f"{digits} {unit}".strip()
+
+
+def decided(values: dict[str, dict[str, Any]], most: int = 20) -> list[tuple[str, str]]:
+    """The first names of a record's `decided_once`, each with its value in words."""
+    rows = []
+    for name, each in list(values.items())[:most]:
+        spread = f" on average ({amount(each['least'])} to {amount(each['most'])})" if "least" in each else ""
+        rows.append((name, amount(each["value"], each["unit"]) + spread))
+    return rows + [("...", f"{len(values) - most:,} more, which --json lists")] * (len(values) > most)
 
 
 @contextmanager

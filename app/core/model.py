@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,7 +48,8 @@ def policy_class(declared: ir.Policy) -> type[Policy]:
 class LoadedModel:
     """What stands behind `stochc.Model`.
 
-    `params` holds the expressions that replaced parameters, and `seconds` the time taken to read and compile so far.
+    `params` holds the expressions that replaced parameters, `frames` the data that replaced tables, and `seconds` the
+    time taken to read and compile so far.
     """
 
     has_source = True  # whether it is written in the language, and so has an IR and can be saved
@@ -56,12 +58,16 @@ class LoadedModel:
         self.path = path
         self.source = source
         self.params = dict(params)
+        self.frames: dict[str, Any] = {}
         self.declared_policies = source.policies
         self.warnings = source.warnings
         self.seconds = 0.0
         for declared in source.policies:
             if declared.kind not in policies.KINDS:  # the others' modules are imported only when they are used
                 policy_class(declared)
+            if any(name.startswith(f"{declared.name}.") for name in params):  # even if this policy is never run
+                keys = (each.name for each in fields(policy_class(declared).Settings))
+                declared.settings.allow([*keys, *(each.name for each in declared.settings.tunables)])
 
     @property
     def goal(self) -> str:

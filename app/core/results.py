@@ -219,6 +219,18 @@ def recording(results: Results) -> Recording:
     return results._recording  # noqa: SLF001
 
 
+def breach(results: Results) -> str:
+    """How many paths broke a constraint, with an example."""
+    broken = recording(results).simulation.violations
+    first, paths = broken[0], len({each.path for each in broken})
+    amount = f"{first.amount:,.2f}" if abs(first.amount) >= 100 else f"{first.amount:.6g}"
+    amount = f"{amount} {first.unit}".strip()
+    return (
+        f"{paths} of {results.count} paths had to break a constraint, such as `{first.constraint}` by "
+        f"{amount} in stage {first.stage}"
+    )
+
+
 def _warning(trace: Trace) -> str | None:
     failed = trace.values > 1e-6
     if not failed.any():

@@ -41,7 +41,7 @@ def run_record(command: str, options: Mapping[str, Any], seed: int, model: Loade
         "model": {"path": model.path.as_posix(), "fingerprint": _fingerprint(model)}
         | {"params": model.params, "sources": sources},
         "data": [
-            {"rows": table.count, "sha256": _table_hash(table)}
+            {"rows": table.count, "sha256": table_hash(table)}
             | {"files": {file.as_posix(): _file_hash(file) for file in table.files}}
             for table in tables
         ],
@@ -58,7 +58,7 @@ def _fingerprint(model: LoadedModel) -> str | None:
         return None
 
 
-def _table_hash(table: Table) -> str:
+def table_hash(table: Table) -> str:
     """Of the cells and times as they were read, whichever files and lines they came from."""
     header, arrays = snapshot.pack(table)
     digest = hashlib.sha256(repr([header.get(key) for key in ("columns", "zone", "step")]).encode())

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from stochc.core.decision import Decider
+from stochc.core.once import decided_by
 from stochc.core.policy import ModelPolicy
-from stochc.core.results import Results, recording
+from stochc.core.results import Results, breach, recording
 from stochc.reports.policy import missed_objective
 from stochc.studies.rolling.sizes import sizing
 
@@ -41,7 +41,7 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
         "uncertified": counts.get("uncertified", 0),
         "uncompiled": counts.get("uncompiled", 0),
         **method.facts,
-        **_sizes(policy),
+        **_decided(policy, results),
         "seconds": {
             "compile": policy.model.seconds,
             "solve": policy.seconds,
@@ -50,23 +50,8 @@ def run_summary(policy: ModelPolicy, results: Results | None, counts: dict[str, 
     }
 
 
-def _sizes(policy: ModelPolicy) -> dict[str, Any]:
-    """The sizes of assets that the policy chose, if any. Foresight chooses others on each path."""
-    method = policy.method
-    names = sizing(policy.model.source) if policy.model.has_source else {}
-    if not names or method.clairvoyant or method.status == "interrupted":
-        return {}
-    opening = Decider(method).decide(0, None, {})
-    return {"sizes": {name: {"value": opening[name], "unit": opening.units[name]} for name in names}}
-
-
-def breach(results: Results) -> str:
-    """How many paths broke a constraint, with an example."""
-    broken = recording(results).simulation.violations
-    first, paths = broken[0], len({each.path for each in broken})
-    amount = f"{first.amount:,.2f}" if abs(first.amount) >= 100 else f"{first.amount:.6g}"
-    amount = f"{amount} {first.unit}".strip()
-    return (
-        f"{paths} of {results.count} paths had to break a constraint, such as `{first.constraint}` by "
-        f"{amount} in stage {first.stage}"
-    )
+def _decided(policy: ModelPolicy, results: Results | None) -> dict[str, Any]:
+    """What was decided once, and which of that are sizes of assets. Foresight chooses others on each path."""
+    decided = decided_by(policy, results)
+    names = sizing(policy.model.source) if decided and not policy.method.clairvoyant else {}
+    return {"decided_once": decided} | ({"sizes": {name: decided[name] for name in names}} if names else {})

@@ -20,6 +20,7 @@ from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
 from stochc.compiler.stages import lower
 from stochc.core.model import LoadedModel
+from stochc.core.once import Decided, decided_on_paths, decided_table
 from stochc.core.results import Results
 from stochc.display.page import Table, card, counted
 from stochc.display.results import cautions
@@ -68,6 +69,7 @@ class Backtest:
     installed_power: float | None = None
     _accounts: dict[str, Accounts] = field(default_factory=dict, repr=False, compare=False)
     _sized: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _decided: dict[str, Decided] = field(default_factory=dict, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         warnings = [text for name, each in self.policies.items() for text in cautions(each, f"“{name}”")]
@@ -88,11 +90,9 @@ class Backtest:
         policies = self.summary.to_dict("index")
         for name, results in self.policies.items():
             policies[name]["valid"] = results.valid
+            policies[name]["decided_once"] = decided = self._decided.get(name, {})
             if self._sized:
-                policies[name]["sizes"] = {
-                    each: {"value": float(results[each].iloc[0, 0]), "unit": results.units[each]}
-                    for each in self._sized
-                }
+                policies[name]["sizes"] = {each: decided[each] for each in self._sized}
         for name, totals in self.earnings.to_dict("index").items() if self._accounts else ():
             by_market = self.cash(name).T.groupby(level="market", sort=False).sum()
             policies[name] |= totals | {"by_month": by_market.rename(columns=str).to_dict()}
@@ -183,12 +183,13 @@ def backtest_tables(backtest: Backtest) -> list[Table]:
     ]
     pairs = [(f"{one} − {other}", *row, unit) for (one, other), *row in backtest.differences.itertuples()]
     interval = ("mean", "95 % from", "to", "unit")
-    records = backtest.to_dict()["policies"].items() if backtest.continuous else ()
-    sizes = [(name, key, *size.values()) for name, each in records for key, size in each.get("sizes", {}).items()]
+    records = backtest.to_dict()["policies"]
+    title = "Sizes, held through the run" if "sizes" in records["foresight"] else "Decided once an episode"
+    decided = decided_table({name: each["decided_once"] for name, each in records.items()}, title)
     return [
         Table("Mean of an episode", ("policy", *interval, "% of foresight"), means),
         Table("Differences on the same episodes", ("policies", *interval), pairs),
-        *([Table("Sizes, held through the run", ("policy", "variable", "value", "unit"), sizes)] if sizes else []),
+        *([decided] if decided.rows else []),
     ]
 
 
@@ -205,6 +206,7 @@ def run_backtest(
     carry: bool,
     stride: int | None,
     public_model: Callable[[LoadedModel], Any],
+    baselines: Sequence[str] = _BASELINES,
 ) -> Backtest:
     """`public_model` turns each fitted model into what a learner's `fit` is given."""
     source = model.source
@@ -236,7 +238,7 @@ def run_backtest(
         logging.getLogger("stochc").warning(message, peaks[0])
     makers: dict[str, Maker] = {}
     unused, foresights = set(settings), []
-    for name, policy in _named(model, asked).items():
+    for name, policy in _named(model, asked, baselines).items():
         if isinstance(policy, str):
             kind = model.choose_policy(policy).kind
             foresights += [name] * (kind == "Foresight")
@@ -251,14 +253,22 @@ def run_backtest(
         raise StochcError(f"none of these policies has the setting `{unused.pop()}`", "leave it out")
     windows = Windows(model, episodes)
     outcomes = run_tests(windows, splits, makers, foresights, run, continuous)
-    tested = sorted(outcomes["foresight"])
+    tested = sorted(next(iter(outcomes.values())))
     index, labels = episodes.starts[tested].rename("episode"), model.unscaled.labels
     timelines = [windows.timeline(start) for start in index]
     accounts = {name: Accounts([own[n] for n in tested], timelines, continuous) for name, own in outcomes.items()}
     results = {name: Results(each.simulation(), labels, paths=index) for name, each in accounts.items()}
     dated = accounts if episodes.dated else {}
     sized = tuple(sizing(source)) if continuous else ()
-    return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated, sized)
+    decided = {name: decided_on_paths(source, each) for name, each in results.items()}
+    power = installed_power(source)
+    return Backtest(len(tested), results, len(splits), run.seed, continuous, power, dated, sized, decided)
+
+
+def episode_years(backtest: Backtest) -> float | None:
+    """The mean length of the tested episodes on their own dates; None if they have none."""
+    accounts = next(iter(backtest._accounts.values()), None)  # noqa: SLF001
+    return None if accounts is None else accounts.years() / backtest.episodes
 
 
 def start_live(
@@ -306,7 +316,7 @@ def default_policy(model: LoadedModel) -> str:
     return "dla" if model.source.runs_by_the_clock else "sddp"
 
 
-def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule]) -> dict[str, str | Rule]:
+def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule], baselines: Sequence[str]) -> dict[str, str | Rule]:
     """The policies by the names that they are reported under, with the baselines."""
     if isinstance(asked, Mapping):
         pairs = list(asked.items())
@@ -323,7 +333,7 @@ def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | 
             for each in given
         ]
     named: dict[str, str | Rule] = {}
-    for name, policy in [*pairs, *zip(_BASELINES, _BASELINES)]:
+    for name, policy in [*pairs, *zip(baselines, baselines)]:
         if not (isinstance(policy, str) or callable(policy) or hasattr(policy, "fit")):
             raise StochcError(f"{policy!r} cannot be backtested", "give a policy's name, or a function of a situation")
         earlier = named.setdefault(name, policy)

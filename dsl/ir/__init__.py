@@ -218,6 +218,15 @@ class Model:
     clock_gates: list[int] = field(default_factory=list)  # the variables that are decided at a time of day
     written_units: bool = True  # whether its instances take the units of their arguments, as old policies' do not
     priced_per: set[Unit] = field(default_factory=set)  # the units of energy for which the modeller wrote a price
+    answers: list[Any] = field(default_factory=list)  # the values of the expressions that it was asked to read
+
+    def reported_parameters(self) -> dict[str, dict[str, Any]]:
+        """The values of the parameters that instances `report`, by instance and title."""
+        reported: dict[str, dict[str, Any]] = {}
+        for each in self.figures:
+            if each.kind == "parameter":
+                reported.setdefault(each.owner, {})[each.title] = each.value
+        return reported
 
     @property
     def runs_by_the_clock(self) -> bool:

@@ -23,13 +23,14 @@ from stochc.dsl.semantics.inheritance import Component, Flattened, flatten
 from stochc.dsl.semantics.inputs import Library, Stored
 from stochc.dsl.semantics.lint import walk
 from stochc.dsl.semantics.modules import MAX_DEPTH, Modules
-from stochc.dsl.semantics.overrides import read_override
+from stochc.dsl.semantics.overrides import BlockOverrides, fixed_value, is_settable, place_of, read_override
 from stochc.dsl.semantics.policy_block import NAMES, PolicyBlock
 from stochc.dsl.semantics.processes import declared_process
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.semantics.statements import Statements
 from stochc.dsl.semantics.usage import Usage
 from stochc.dsl.semantics.written_units import WrittenUnits
+from stochc.dsl.syntax.parser import parse_expression
 from stochc.dsl.values import Column, Family, Number, Record, Rows, Value, arithmetic, identity, label, limits
 from stochc.dsl.values.scope import Env, Scope
 
@@ -43,7 +44,7 @@ def elaborate(
     frames: Mapping[str, Any] | None = None,
     stored: Stored | None = None,
 ) -> ir.Model:
-    """The IR of a model. `params` replaces top-level parameters by expressions, and `frames` top-level tables."""
+    """The IR of a model. `params` replaces parameters by expressions, and `frames` top-level tables."""
     return Elaborator(source, library, params or {}, frames or {}, stored or Stored()).run()
 
 
@@ -76,15 +77,18 @@ class Elaborator:
         self._read_by_policies = {node.name.text for node in walk(bodies) if isinstance(node, ast.Member)}
         self._tuned: dict[str, ast.Node] = {}
         tunable = [f"{p.name.text}.{s.name.text}" for p, _ in self._policies for s in p.body if isinstance(s, ast.Tune)]
+        self._overrides = BlockOverrides(self.root)
         for name, text in params.items():
             if name in tunable:
                 self._tuned[name] = read_override(name, text, None, self.root)
+            elif "." in name:
+                self._overrides.add(name, text)
             else:
-                scope = self._top_level(name, ast.Param, "parameter", tunable)
+                scope = self._top_level(name, is_settable, "parameter", [*tunable, *self._overrides.written()])
                 default = getattr(scope.declarations[name], "value", None)
                 scope.arguments[name] = (read_override(name, text, default, self.root), Env(self.root))
         for name in frames:
-            self._top_level(name, ast.Data, "table")
+            self._top_level(name, lambda each: isinstance(each, ast.Data), "table")
 
     def run(self) -> ir.Model:
         """Each statement is tried, so that the error raised holds every error that no other one causes."""
@@ -92,7 +96,8 @@ class Elaborator:
         stored = self.stored
         for statement, scope in horizons[:1]:
             with self._attempt(scope, statement):
-                settings = Settings("the horizon", statement.span, statement.settings, self.evaluator, Env(scope))
+                given = self._overrides.block(statement, (), scope).settings
+                settings = Settings("the horizon", statement.span, given, self.evaluator, Env(scope))
                 self.model.timeline = horizon.read_horizon(settings, stored.starts, stored.continued, stored.legacy)
                 self.model.horizon, self._timeline_known = settings, True
             if not self._timeline_known:
@@ -110,8 +115,12 @@ class Elaborator:
         self._each(self._state, ast.Constraint | ast.Money | ast.Expect)
         for number, variable, env in self._unfinished:
             self._complete(number, variable, env)
-        self._each(self._describe, ast.Report | ast.Calibrate)
+        with self.usage.on_behalf_of(ast.Report):
+            self._each(self._describe, ast.Report)
+        self._each(self._describe, ast.Calibrate)
         self._conclude()
+        for error in () if errors.found or stored.timeline or stored.starts else self._overrides.unmatched():
+            errors.add(error)
         for review in () if errors.found else (information.settle, wrapped_days.review):
             with self._attempt(self.root, self.root.statements[0]):
                 review(self.model)
@@ -123,11 +132,13 @@ class Elaborator:
             errors.finish()
         errors.finish(None if None in self._failed else self.model)
         self.model.priced_per = self._written.priced_per(self.scopes) if stored.written_units else set()
-        if not stored.sources:  # a model that is read again has had these warnings
+        if not stored.sources or stored.anew:  # a model that is read again has had these warnings
             self.usage.find_ignored(self.scopes, self.model, self.evaluator.value)
             self.model.warnings += self.usage.warnings()
         declared = self.root.declarations.items()
         self.model.params = {name: self.root.values[name] for name, d in declared if isinstance(d, ast.Param)}
+        self.model.params |= self._overrides.values()
+        self.model.answers = [self.evaluator.value(parse_expression(each), Env(self.root)) for each in stored.questions]
         return self.model
 
     def _each(self, step: Callable[[Any, Scope], None], kind: Any) -> None:
@@ -162,7 +173,7 @@ class Elaborator:
                 self.statements.goal(goal, Env(scope))
         for policy, scope in self._policies:
             with self._attempt(scope, policy):
-                block = PolicyBlock.read(policy, self.evaluator, scope, self._tuned)
+                block = PolicyBlock.read(self._overrides.block(policy, (), scope), self.evaluator, scope, self._tuned)
                 self.model.policies.append(ir.Policy(policy.name.text, policy.kind.text, block))
 
     def timeline(self, span: Span) -> Timeline:
@@ -269,7 +280,7 @@ class Elaborator:
             unit = self._written.unit_of(declaration, unit, scope)
         if isinstance(declaration, ast.Var | ast.Let) and not self.statements.exists(declaration, env):
             return Number(0.0, unit or PLAIN)
-        if isinstance(declaration, ast.Var):
+        if isinstance(declaration, ast.Var) and name not in scope.arguments:
             number = self.statements.declare(declaration, scope.origin(declaration, index, unit or PLAIN))
             self._unfinished.append((number, declaration, env))
             return Number(affine.of(affine.Ref(number)), unit or PLAIN)
@@ -278,11 +289,14 @@ class Elaborator:
         if isinstance(declaration, ast.Instance):
             return self._instance(declaration, env, index)
         if isinstance(declaration, ast.Process):
+            declaration = self._overrides.block(declaration, index, scope)
             return declared_process(declaration, env, index, self.evaluator, self.library, self.stored)
         if isinstance(declaration, ast.Data):
             return self._data(declaration, env)
         if isinstance(declaration, ast.Collect):
             value: Value = instances.collected(declaration, scope, unit, self.evaluator)
+        elif isinstance(declaration, ast.Var):
+            value = fixed_value(declaration, unit or PLAIN, env, self.evaluator)
         else:
             assert isinstance(declaration, ast.Param | ast.Let)
             node, where = scope.arguments.get(name, (declaration.value, env))
@@ -328,6 +342,7 @@ class Elaborator:
         scope = Scope(body, path, kind.text, component.scope, site, row, outer.depth + 1)
         scope.definitions, scope.homes = flattened.definitions, flattened.homes
         scope.lineage = (*lineage, component.definition)
+        self._overrides.bind(declaration, index, scope, env)
         instances.bind_arguments(declaration, scope, env, self._errors)
         for statement in scope.statements:
             if isinstance(statement, ast.Use):
@@ -405,13 +420,13 @@ class Elaborator:
             self._errors.add(ModelError(message, found[1][0].span, "remove one", [(found[0][0].span, "the first")]))
         return found
 
-    def _top_level(self, name: str, kind: type, word: str, others: Sequence[str] = ()) -> Scope:
-        known = {
-            n: s for s in reversed(list(self.root.visible())) for n, d in s.declarations.items() if isinstance(d, kind)
-        }
+    def _top_level(self, name: str, fits: Callable[[ast.Node], bool], word: str, others: Sequence[str] = ()) -> Scope:
+        known = {n: s for s in reversed(list(self.root.visible())) for n, d in s.declarations.items() if fits(d)}
         if name not in known:
-            place = Span(Source(f"--set {name}", name), 0, len(name)) if kind is ast.Param else None
-            raise ModelError(f"the model has no {word} `{name}` to replace", place, suggest(name, [*known, *others]))
+            inside = [each for each in others if each.endswith(f".{name}")]
+            hint = f"did you mean `{inside[0]}`?" if inside else suggest(name, [*known, *others])
+            place = place_of(name) if word == "parameter" else None
+            raise ModelError(f"the model has no {word} `{name}` to replace", place, hint)
         return known[name]
 
     @contextmanager

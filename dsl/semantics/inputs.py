@@ -53,3 +53,5 @@ class Stored:
     legacy: bool = False
     written_units: bool = True  # false for a policy saved when results came in the units that components declare
     continuous: bool = False  # whether the episodes at `starts` are part of one longer run
+    anew: bool = False  # whether its parameters are new, so that it is to be warned of again
+    questions: Sequence[Source] = ()  # expressions to read at its top, for `ir.Model.answers`

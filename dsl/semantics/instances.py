@@ -24,7 +24,7 @@ def bind_arguments(declaration: ast.Instance, scope: Scope, env: Env, errors: Er
             raise error
         errors.add(error)
     for key_text, setting in declaration.settings.items():
-        scope.arguments[key_text] = (setting.value, env)
+        scope.arguments.setdefault(key_text, (setting.value, env))  # an override comes first
     missing = [name for name, param in params.items() if param.value is None and name not in scope.arguments]
     if missing:
         message = f"{scope} needs " + ", ".join(f"`{name}`" for name in missing)

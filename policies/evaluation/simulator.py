@@ -101,6 +101,18 @@ def simulate(
     return join([part for part, _ in parts])
 
 
+def common_paths(problem: Multistage, count: int, run: Run) -> Array | int:
+    """What to give `simulate` for paths that depend on the processes alone, and not on the size of the model.
+
+    They are those that a small model draws by itself. A cyclic horizon goes on drawing, so it is left its count.
+    """
+    if problem.cycle is not None:
+        return count
+    size = _batch_size(count, 1)
+    batches = [(min(size, count - begin), run.rng(Stream.SIMULATION, begin)) for begin in range(0, count, size)]
+    return np.concatenate([problem.process.sample(*each) for each in batches])
+
+
 def _batch_size(count: int, width: int) -> int:
     """How many paths go in a batch, when each needs `width` numbers.
 

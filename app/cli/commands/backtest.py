@@ -61,9 +61,10 @@ def execute(options: argparse.Namespace) -> None:
         mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
         rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
     common.print_table(rows)
-    if sizes := [(name, *size) for name, each in record["policies"].items() for size in each.get("sizes", {}).items()]:
-        print("Sizes, chosen before the first episode and held through the run")
-        common.print_table([(name, key, common.amount(size["value"], size["unit"])) for name, key, size in sizes])
+    if once := [(name, *row) for name, own in record["policies"].items() for row in common.decided(own["decided_once"])]:
+        held = "sizes" in record["policies"]["foresight"]
+        print("Sizes, chosen before the first episode and held through the run" if held else "Decided once an episode")
+        common.print_table(once)
     if result.continuous:
         _print_cash(result, unit)
 

@@ -72,7 +72,7 @@ def _print_summary(run: stochc.Run, goal: str) -> None:
         parts = record["simulated"]["breakdown"]
         largest = sorted((name for name in parts if abs(parts[name]) > 0), key=lambda name: -abs(parts[name]))[:12]
         rows += [(f"  {name}", amount(value, unit)) for name, value in parts.items() if name in largest]
-    rows += [(f"chosen {name}", amount(size["value"], size["unit"])) for name, size in record.get("sizes", {}).items()]
+    rows += [(f"chosen {name}", value) for name, value in common.decided(record["decided_once"])]
     work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [f"{record['solves']:,} solves"]
     work += [f"{record['uncertified']:,} handed to HiGHS"] * (record["uncertified"] > 0)
     work += ["by HiGHS until the kernel is compiled"] * (record["uncompiled"] > 0)
