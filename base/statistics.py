@@ -1,6 +1,8 @@
-"""The confidence interval that every simulated mean is reported with."""
+"""The confidence interval that every simulated mean is reported with, and quantiles over paths."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,3 +16,12 @@ def interval(samples: Array) -> tuple[float, float, float]:
     mean, count = float(np.mean(samples)), len(samples)
     half = float(stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(count)) if count > 1 else np.nan
     return mean, mean - half, mean + half
+
+
+def quantiles(values: Array, shares: Sequence[float]) -> Array:
+    """`[share, column]` over the finite numbers of each column, as `numpy.nanquantile` gives them but far sooner."""
+    finite = np.isfinite(values)
+    ordered, last = np.sort(np.where(finite, values, np.nan), axis=0), np.maximum(finite.sum(axis=0) - 1, 0)
+    places = np.multiply.outer(np.asarray(shares, float), last)
+    below, above = (np.take_along_axis(ordered, way(places).astype(int), axis=0) for way in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (places % 1))

@@ -1,24 +1,32 @@
-"""The parts of a report, and their HTML. Jinja escapes every text; only a chart's own SVG goes in as it is."""
+"""The parts of a report, and their HTML. Jinja escapes every text; only the diagram and the scripts go in as they are."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from stochc.display.figures import Figure
+from stochc.display.rounding import Rounded
+from stochc.display.rounding import estimate as estimate
+from stochc.display.rounding import number as number
+from stochc.display.time_charts import TimeChart
+
+TEMPLATES = Path(__file__).parent / "templates"
 _MOST_ROWS = 400
 
 
 @dataclass(frozen=True)
 class Chart:
+    """Its `drawing` is a figure, a chart over time, or a diagram's SVG."""
+
     title: str
-    svg: str
+    drawing: Figure | TimeChart | str
     unit: str = ""
     wide: bool = False
 
@@ -37,7 +45,9 @@ class Table:
         every = list(rows)
         self.title, self.head, self.folded, self.left_out = title, head, folded, max(len(every) - most, 0)
         self.rows = [[number(cell) if _is_number(cell) else str(cell) for cell in row] for row in every[:most]]
-        self.numeric = [all(map(_is_number, column)) for column in zip(*every[:most])]
+        self.numeric = [
+            all(_is_number(cell) or isinstance(cell, Rounded) for cell in column) for column in zip(*every[:most])
+        ]
 
 
 @dataclass(frozen=True)
@@ -65,22 +75,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def number(value: float, unit: str = "") -> str:
-    if isinstance(value, Integral):
-        digits = f"{value:,}"
-    elif math.isnan(value):
-        return "–"
-    else:
-        digits = f"{value:,.2f}" if 10 <= abs(value) < 1e15 else f"{round(value, 9) + 0.0:.4g}"
-    return f"{digits} {unit}".strip()
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def estimate(mean: float, low: float, high: float, unit: str) -> str:
-    return number(mean, unit) + f" (95 % interval {number(low)} to {number(high)})" * bool(high > low)
 
 
 def render(template: str, **values: Any) -> str:
@@ -89,10 +85,10 @@ def render(template: str, **values: Any) -> str:
 
 @cache
 def _environment() -> Environment:
-    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    loader = FileSystemLoader(TEMPLATES)
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
 
 
-def card(answer: str, tables: Sequence[Table], warnings: Sequence[str] = ()) -> str:
+def card(answer: str, tables: Sequence[Table], warnings: Sequence[str] = (), diagram: str = "") -> str:
     """What a notebook shows for an object, as HTML in the notebook's own style."""
-    return render("notebook", answer=answer, tables=tables, warnings=warnings)
+    return render("notebook", answer=answer, tables=tables, warnings=warnings, diagram=diagram)

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import base64
+import hashlib
 from pathlib import PurePath
 from typing import Any
 
-from stochc.display.page import Page, Section, Table, render
+from stochc.display.page import TEMPLATES, Page, Section, Table, render
+from stochc.reports.packing import pack
+
+LARGEST = 9_900_000  # bytes, without the notes on what was left out
 
 
 def html(page: Page, run: dict[str, Any]) -> str:
+    """The page's content security policy lets it run its own two scripts, and fetch nothing."""
+    from plotly.offline import get_plotlyjs
+
     sections = [each for each in page.sections if each.charts or any(table.rows for table in each.tables)]
-    name = PurePath(run["model"]["path"]).name
-    return render("report", page=page, name=name, command=run["command"], sections=[*sections, _record(run)])
+    scripts = [get_plotlyjs(), (TEMPLATES / "report.js").read_text(encoding="utf-8")]
+    parts = {"page": page, "sections": [*sections, _record(run)], "scripts": scripts}
+    parts |= {"name": PurePath(run["model"]["path"]).name, "command": run["command"]}
+    parts["hashes"] = [base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts]
+    room = LARGEST - len(render("report", data="", notes=(), **parts).encode(errors="replace"))
+    packed = pack([c.drawing for each in sections for c in each.charts if not isinstance(c.drawing, str)], room)
+    return render("report", data=packed.script, notes=packed.notes, **parts)
 
 
 def _record(run: dict[str, Any]) -> Section:

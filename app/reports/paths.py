@@ -11,13 +11,12 @@ import numpy as np
 
 from stochc.compiler.labels import Trace
 from stochc.core.results import recording
+from stochc.display.clock import clock_of, on_steps
 from stochc.display.page import Chart, Section, counted, number
 from stochc.display.results import breakdown_table, quantities_table
 from stochc.dsl import ir
 from stochc.dsl.ir.affine import Affine, Ref
-from stochc.dsl.ir.timeline import Timeline
 from stochc.reports import charts
-from stochc.reports.charts import Clock
 
 if TYPE_CHECKING:
     from stochc.core.results import Results
@@ -28,20 +27,6 @@ _MEANINGS = {
     "Prices": "What it would cost to raise a constraint's right side by one unit, in that stage's money.",
     "Marginal values": "What one more unit of a state was worth on the simulated paths, in the next stage's money.",
 }
-
-
-def clock_of(timeline: Timeline, dated: bool = True) -> Clock:
-    """Dates or hours where the periods follow each other in time; otherwise their numbers."""
-    if timeline.timed and timeline.day_of is None:
-        hours = np.append(timeline.starts, timeline.stage_starts[-1])
-        if dated and timeline.start is not None:
-            start = timeline.start.tz_localize(None).to_datetime64().astype("datetime64[s]")
-            return Clock(start + np.round(hours * 3600).astype("timedelta64[s]"), timeline.start.tzname() or "")
-        if hours[-1] <= 168:
-            return Clock(hours, "hour")
-    if timeline.stages == 1 < timeline.periods:
-        return Clock(np.arange(timeline.size + 1) + 0.5, "period")
-    return Clock(np.arange(timeline.size + 1) / timeline.periods + 0.5, "stage")
 
 
 def totals(results: Results, goal: str, whose: str = "") -> Section:
@@ -76,7 +61,7 @@ def fans(results: Results, model: ir.Model, whose: str = "") -> Iterator[Section
         drawn = []
         for each in most_telling(own, _MOST_CHARTS):
             level = each.name in states and each.kind != "price"
-            values = each.values[:, periods - 1 :: periods] if level and states[each.name] else each.values
+            values = on_steps(each.values, model.timeline)
             drawn.append(Chart(each.name, charts.fan(clock, values, at_ends=level), each.unit))
         if drawn:
             more = f"{len(drawn)} of {len(own):,} are drawn; see Quantities for the rest." * (len(own) > len(drawn))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from itertools import chain, islice, zip_longest
 from typing import TYPE_CHECKING, Any
 
+from stochc.display.clock import clock_of
 from stochc.display.page import Chart, Page, Section, Table, counted
 from stochc.reports import charts
-from stochc.reports.paths import clock_of
 
 if TYPE_CHECKING:
     from stochc.studies.sampling import MemberSeries, Sampling
@@ -55,7 +55,7 @@ def _answer(record: dict[str, Any]) -> str:
 
 def _series(sampling: Sampling, series: MemberSeries, facts: dict[str, Any]) -> Section:
     sources, unit = series.sources, facts["unit"]
-    drawn = [Chart("Sample", charts.fan(clock_of(sampling.timeline), sources["sample"], plain=True), unit)]
+    drawn = [Chart("Sample", charts.fan(clock_of(sampling.timeline), sources["sample"]), unit)]
     compared: list[str] = [name for name in ("model", "history") if name in sources] or ["sample"]
     if "history" in sources:
         svg = charts.fan(clock_of(sampling.timeline, dated=False), sources["model"], history=sources["history"])

@@ -10,9 +10,10 @@ import numpy as np
 from stochc.backends.cuts import FIRST_SLOPE, INTERCEPT, THETA, Cuts
 from stochc.base.arrays import Array
 from stochc.core.results import recording
+from stochc.display.clock import clock_of
 from stochc.display.page import Chart, Section
 from stochc.reports import charts
-from stochc.reports.paths import clock_of, most_telling, state_names
+from stochc.reports.paths import most_telling, state_names
 
 if TYPE_CHECKING:
     from stochc.core.policy import ModelPolicy
