@@ -15,6 +15,8 @@ from stochc.dsl.ir import Figure
 if TYPE_CHECKING:
     from stochc.compiler.program import Stage
 
+DETAILS = ("flow", "quote", "cash", "worth")  # kinds of traces: deliveries to a node, a market's price, and money
+
 
 @dataclass(frozen=True)
 class Label:
@@ -75,6 +77,10 @@ class Labels:
     def traces(self, solved: Solved) -> Iterator[Trace]:
         for name, values in zip(self._columns, solved.x):
             yield Trace(name, "decision", "", values[:, None])
+
+    def details(self, solved: Solved) -> Iterator[Trace]:
+        """The traces of the kinds in `DETAILS`, which only charts show."""
+        return iter(())
 
     def prices(self, solved: Solved) -> Iterator[Trace]:
         """The traces of the kinds "price" and "value", from the duals."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from stochc.base.arrays import Array
 from stochc.compiler.labels import Label, Labels, Solved, Trace
+from stochc.compiler.nodes import Node, find_nodes
 from stochc.compiler.program import Stage
 from stochc.compiler.unroll import Unrolled
 from stochc.dsl import ir
@@ -129,6 +130,20 @@ class ModelLabels(Labels):
                     values = reader.affine(Affine({}, member.signal(each.offset, self.timeline)))
                     yield Trace(member.name(each.origin.name), "process", str(member.unit), values)
         if self.itemised:
+            yield from self._money(reader)
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return find_nodes(self.model)
+
+    def details(self, solved: Solved) -> Iterator[Trace]:
+        reader = _Reader(self, solved)
+        for node in self.nodes:
+            for part, amount in node.parts.items():
+                yield Trace(node.trace_name(part), "flow", str(node.unit), reader.affine(amount))
+        for place, (price, unit) in self.model.quotes.items():
+            yield Trace(place, "quote", str(unit), reader.affine(price))
+        if self.dates is not None and not self.itemised:
             yield from self._money(reader)
 
     def _money(self, reader: _Reader) -> Iterator[Trace]:

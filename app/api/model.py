@@ -48,6 +48,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<stochc.Model {self.path}>"
 
+    def _repr_html_(self) -> str:
+        from stochc.reports.model import model_card
+
+        return model_card(self._loaded)
+
     @property
     def goal(self) -> str:
         """What its objective is: "cost", which is minimised, or "profit", which is maximised."""

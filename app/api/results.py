@@ -100,6 +100,27 @@ class Sample:
         parts = list(tables[name])
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
+    def plot(self, name: str | None = None) -> Any:
+        """The quantiles of one series over the horizon.
+
+        Args:
+            name: A process, or one member of a process. By default the first that is a number.
+
+        Returns:
+            A `plotly.graph_objects.Figure`.
+
+        Raises:
+            StochcError: There is no such series of numbers.
+
+        Example:
+            >>> model = stochc.load("examples/backends/reservoir.stoch")
+            >>> model.sample(100).plot("inflow").layout.title.text
+            'inflow (GWh)'
+        """
+        from stochc.reports.sample import sample_plot
+
+        return sample_plot(self._sampling, name)
+
 
 class Calibration:
     """A calibration as it stands after one of the rounds of `Model.calibrate`.

@@ -57,6 +57,7 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="write tables, a record of the run and report.html into DIR")
     parser.add_argument("--parquet", action="store_true", help="write the tables of --out as Parquet, not CSV")
+    parser.add_argument("--csv", action="store_true", help="write them all as CSV, even those of over a million rows")
 
 
 def solving_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -79,9 +80,9 @@ def output(options: argparse.Namespace) -> stochc.Output | None:
     """Refuse, before any work is done, what could not be written after it."""
     if options.out:
         asked = {key: value for key, value in vars(options).items() if not callable(value)}
-        return stochc.Output(options.out, options.parquet, asked)
-    if options.parquet:
-        raise StochcError("--parquet needs a folder to write into", "add --out DIR")
+        return stochc.Output(options.out, options.parquet, asked, options.csv)
+    if options.parquet or options.csv:
+        raise StochcError(f"--{'parquet' if options.parquet else 'csv'} needs a folder to write into", "add --out DIR")
     return None
 
 

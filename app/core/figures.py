@@ -10,7 +10,7 @@ from stochc.compiler.labels import Labels, Trace
 from stochc.dsl.ir import Figure
 from stochc.tables.deferred import pd
 
-_QUANTILES = (5, 25, 50, 75, 95)
+QUANTILES = (5, 25, 50, 75, 95)
 _MONEY = {"price": "own stage", "value": "next stage"}  # whose money a figure is in
 
 
@@ -37,5 +37,5 @@ def _rows(figure: Figure, trace: Trace, periods: int) -> pd.DataFrame:
     columns = {"figure": figure.title, "asset": figure.owner, "stage": kept // periods + 1}
     columns["period"] = pd.array([None] * len(kept) if figure.per_stage else kept % periods + 1, dtype="Int64")
     columns["mean"] = values.mean(axis=0) + 0.0
-    columns |= {f"q{q:02}": row + 0.0 for q, row in zip(_QUANTILES, np.percentile(values, _QUANTILES, axis=0))}
+    columns |= {f"q{q:02}": row + 0.0 for q, row in zip(QUANTILES, np.percentile(values, QUANTILES, axis=0))}
     return pd.DataFrame(columns | {"unit": trace.unit, "money": _MONEY.get(figure.kind, "")})

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stochc.compiler.labels import Labels, Trace
+from stochc.base.arrays import Array
+from stochc.base.statistics import quantiles
+from stochc.compiler.labels import DETAILS, Labels, Trace
+from stochc.compiler.readout import ModelLabels
+from stochc.core.figures import QUANTILES
+from stochc.dsl.ir.timeline import Timeline
 from stochc.policies.base import Policy
 from stochc.policies.evaluation.simulator import Simulation
 from stochc.tables.deferred import pd
+
+if TYPE_CHECKING:
+    from stochc.display.recorded import Recorded
+
+_PART_ROWS = 250_000
 
 
 class Recording:
@@ -22,6 +34,7 @@ class Recording:
         self.on_given_paths = paths is not None
         self._given_paths = paths
         self._unpriced_policy = policy
+        self.episodes: Sequence[Timeline] = ()  # each path's own timeline, in a backtest on dates
 
     @cached_property
     def paths(self) -> pd.Index:
@@ -34,24 +47,59 @@ class Recording:
         if self._unpriced_policy is not None:
             self.simulation = self.simulation.priced(self._unpriced_policy)
             self._unpriced_policy = None
-        return self.simulation.traces
+        return [each for each in self.simulation.traces if each.kind not in DETAILS]
+
+    def for_charts(self, totals: pd.Series) -> Recorded | None:
+        """None if no path was recorded, or the problem came from another format."""
+        from stochc.display.recorded import Recorded
+
+        if not isinstance(self.labels, ModelLabels) or not self.traces:
+            return None
+        return Recorded(self.labels, self.simulation.traces, totals, self.episodes)
+
+    @property
+    def _tabled(self) -> list[Trace]:
+        return [each for each in self.traces if each.kind != "warning"]
+
+    def tidy_rows(self) -> int:
+        return sum(int(np.count_nonzero(~np.isnan(each.values))) for each in self._tabled)
+
+    def quantile_rows(self) -> int:
+        return sum(int(np.isfinite(each.values).any(axis=0).sum()) for each in self._tabled)
 
     def tidy_parts(self) -> Iterator[pd.DataFrame]:
-        """A table for each quantity, with one row for each path and period."""
+        """The rows of one table, in parts: one row for each quantity, path and period."""
+        for traces in _batches(self._tabled):
+            values = np.stack([each.values for each in traces])
+            number, path, period = np.nonzero(~np.isnan(values))
+            numbers = {"value": values[number, path, period] + 0.0}
+            yield pd.DataFrame({self.paths.name: self.paths[path]} | self._columns(traces, number, period, numbers))
+
+    def quantile_parts(self) -> Iterator[pd.DataFrame]:
+        """The same, with one row for each quantity and period: the mean and quantiles over the recorded paths."""
+        for traces in _batches(self._tabled):
+            values = np.hstack([each.values for each in traces])
+            counts = np.isfinite(values).sum(axis=0)
+            values, known = values[:, counts > 0], np.flatnonzero(counts)
+            numbers = {"count": counts[known], "mean": values.mean(axis=0, where=np.isfinite(values)) + 0.0}
+            levels = quantiles(values, [each / 100 for each in QUANTILES]) + 0.0
+            numbers |= {f"q{each:02}": row for each, row in zip(QUANTILES, levels)}
+            yield pd.DataFrame(self._columns(traces, *np.divmod(known, traces[0].values.shape[1]), numbers))
+
+    def _columns(self, traces: list[Trace], number: Array, period: Array, numbers: dict[str, Array]) -> dict[str, Any]:
         labels = self.labels
-        for trace in (each for each in self.traces if each.kind != "warning"):
-            path, period = np.nonzero(~np.isnan(trace.values))
-            columns = {
-                self.paths.name: self.paths[path],
-                "stage": period // labels.periods + 1,
-                "period": period % labels.periods + 1,
-            }
-            if labels.dates is not None and self.paths.name == "path":
-                columns["time"] = labels.dates[period]
-            named = {
-                "kind": trace.kind,
-                "name": trace.name,
-                "value": trace.values[path, period] + 0.0,
-                "unit": trace.unit,
-            }
-            yield pd.DataFrame(columns | named)
+        columns = {"stage": period // labels.periods + 1, "period": period % labels.periods + 1}
+        if labels.dates is not None and self.paths.name == "path":
+            columns["time"] = labels.dates[period]
+        kind, name, unit = (
+            pd.Index([getattr(each, key) for each in traces]).take(number) for key in ("kind", "name", "unit")
+        )
+        return columns | {"kind": kind, "name": name, **numbers, "unit": unit}
+
+
+def _batches(traces: list[Trace]) -> Iterator[list[Trace]]:
+    """Runs of traces of one shape. A frame for each trace would be slow, and one for all would be large."""
+    for _, same in groupby(traces, lambda each: each.values.shape):
+        own = list(same)
+        size = max(1, _PART_ROWS // max(own[0].values.size, 1))
+        yield from (own[begin : begin + size] for begin in range(0, len(own), size))

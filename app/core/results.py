@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Results:
     def _repr_html_(self) -> str:
         from stochc.display import results
 
-        return results.card(self, self._recording.traces)
+        return results.card(self, self._recording.traces, self._recording.for_charts(self.totals))
 
     @property
     def valid(self) -> bool:
@@ -191,6 +192,31 @@ class Results:
         """
         frames = list(self._recording.tidy_parts())
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+    def plot(self, name: str | None = None, path: Any = None) -> Any:
+        """One of the report's charts.
+
+        Args:
+            name: A variable, `let`, `collect` or process; "total"; or the title of a chart in the report, such as
+                "dispatch at grid", "price at grid" or "cash by month and market". By default the dispatch, or else
+                the first state, or else the total.
+            path: The number of a recorded path to show, or in a backtest the date of an episode. By default a
+                quantity is drawn as quantiles over the paths, and dispatch as their mean.
+
+        Returns:
+            A `plotly.graph_objects.Figure`.
+
+        Raises:
+            StochcError: There is no such chart or recorded path.
+
+        Example:
+            >>> results = stochc.load("examples/backends/reservoir.stoch").solve("sddp").simulate(20)
+            >>> results.plot("volume", path=3).layout.title.text
+            'volume, path 3 (GWh)'
+        """
+        from stochc.display.plotting import results_plot
+
+        return results_plot(self, self._recording.for_charts(self.totals), name, path)
 
     def _frame(self, name: str, kinds: tuple[str, ...], what: str) -> pd.DataFrame:
         traces = self._recording.simulation.traces if kinds == _QUANTITIES else self._recording.traces

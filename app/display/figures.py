@@ -43,7 +43,7 @@ def listed(values: Any) -> list[Any]:
         return list(np.datetime_as_string(array, "s").tolist())
     if array.dtype.kind not in "biuf":
         return [literal(str(each)) for each in array]
-    return list(np.where(np.isfinite(array), array.astype(object), None).tolist())
+    return list(np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist())
 
 
 def significant(values: Array, digits: int) -> Array:

@@ -1,4 +1,4 @@
-"""The parts of a report, and their HTML. Jinja escapes every text; only the diagram and the scripts go in as they are."""
+"""The parts of a report, and their HTML. Jinja escapes every text; only diagrams and scripts go in as they are."""
 
 from __future__ import annotations
 

@@ -26,6 +26,8 @@ def number(value: float, unit: str = "") -> str:
 
 def brief(value: float) -> Rounded:
     """To four significant digits, without an exponent where it is large."""
+    if math.isnan(value):
+        return Rounded(number(value))
     return Rounded(f"{float(f'{value:.4g}'):,.0f}" if 1000 <= abs(value) < 1e15 else f"{round(value, 9) + 0.0:.4g}")
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from stochc.base.statistics import interval
-from stochc.display.page import Chart, Page, Section, Table, counted, estimate, number
+from stochc.core.results import recording
+from stochc.display.cash import backtest_cash
+from stochc.display.page import Chart, Page, Section, Table, counted
+from stochc.display.plotting import cumulative_chart
 from stochc.display.results import cautions
+from stochc.display.rounding import estimate, rounded, with_interval
 from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
 from stochc.studies.backtesting import backtest_tables
@@ -28,18 +30,15 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         for name, each in policies.items()
         if name != best
     }
-    episodes = policies[best].totals.index
-    dated = episodes.dtype.kind == "M"
-    x = episodes.tz_localize(None).to_numpy() if dated else np.arange(1, len(episodes) + 1)
     means = {name: (each.mean, each.low, each.high) for name, each in policies.items()}
-    running = {name: (x, each.totals.cumsum().to_numpy()) for name, each in policies.items()}
     drawn = [
-        Chart(f"Mean {goal} of an episode", charts.intervals(means, ""), unit),
-        Chart(f"By how much {best} does better than", charts.intervals(leads, ""), unit),
-        Chart(f"Cumulative {goal}", charts.lines(running, "" if dated else "episode"), unit),
+        Chart(f"mean {goal} of an episode", charts.intervals(means, ""), unit),
+        Chart(f"by how much {best} does better than", charts.intervals(leads, ""), unit),
+        cumulative_chart(policies, goal),
     ]
     parts = [
-        (name, *(each.breakdown[name].mean() for each in policies.values()), unit) for name in policies[best].breakdown
+        (name, *(with_interval(*interval(each.breakdown[name].to_numpy()))[0] for each in policies.values()), unit)
+        for name in policies[best].breakdown
     ]
     tables = [
         *backtest_tables(backtest),
@@ -47,16 +46,13 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
     ]
     if backtest.continuous:
         earnings = [(name, *own, unit) for name, *own in backtest.earnings.itertuples()]
-        cash = backtest.cash(best).T.groupby(level="market", sort=False).sum().T.rename(index=str)
-        tables += [
-            Table("Over the whole run", ("policy", "cash", "end value", "cash for each MW and year", "unit"), earnings),
-            Table(f"Cash of {best}, by month and market", ("month", *cash.columns), cash.itertuples()),
-        ]
+        head = ("policy", "cash", "end value", "cash for each MW and year", "unit")
+        tables.append(Table("Over the whole run", head, earnings))
+    cash = backtest_cash(backtest.cash(best), unit) if recording(policies[best]).episodes else None
     text = f"Whiskers are 95 % intervals, which take episodes as independent. Fits: {backtest.fits:,}."
     sections = [
         Section("Comparison", text, drawn, tables),
-        paths.totals(policies[best], goal, f" of {best}"),
-        *paths.fans(policies[best], model.source, f" under {best}"),
+        *paths.sections(policies[best], goal, f" under {best}", cash),
         connections(model.source),
         paths.quantities(policies[best]),
     ]
@@ -70,7 +66,9 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         answer = f"Constraints had to be broken, so this is no result. {answer}"
     if "static" in leads:
         lead, low, high = leads["static"]
-        answer += f" That is {number(abs(lead), unit)} {'better' if lead >= 0 else 'worse'} than a static plan"
+        answer += (
+            f" That is {rounded(abs(lead), low, high, unit)} {'better' if lead >= 0 else 'worse'} than a static plan"
+        )
         answer += "." if low > 0 or high < 0 else ", which may be chance."
     warnings = [text for name, each in policies.items() for text in cautions(each, f"“{name}”")]
     return Page(answer, sections, [*model.warnings, *warnings])

@@ -5,12 +5,11 @@ from __future__ import annotations
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from stochc.display.clock import clock_of
+from stochc.display.dispatch import dispatches
 from stochc.display.page import Chart, Page, Section, Table, counted
-from stochc.dsl.ir.units import parse_unit
 from stochc.reports import charts
-from stochc.reports.diagram import connections, owner
+from stochc.reports.diagram import connections
 from stochc.reports.run import convergence
 from stochc.reports.values import value_maps
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
     from stochc.studies.calibration import Round
     from stochc.studies.hourly import CommitmentResult
 
-_MOST_STAGES, _MOST_PARTS = 6, 9
+_MOST_STAGES = 6
 
 
 def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
@@ -28,7 +27,7 @@ def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
         for stage in dict.fromkeys(row["stage"] for row in rows)
     }
     band = ("tolerance", -100 * tolerance, 100 * tolerance)
-    drawn = [Chart("Gap in cost", charts.lines({name: (x, y) for name, (x, y) in gaps.items()}, "round", band), "%")]
+    drawn = [Chart("gap in cost", charts.lines({name: (x, y) for name, (x, y) in gaps.items()}, "round", band), "%")]
     head = (
         "round",
         "step",
@@ -57,11 +56,7 @@ def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
     proxies = Table(
         "", [key.replace("_", " ") for key in last.proxies[0]], (list(row.values()) for row in last.proxies)
     )
-    hours = [
-        Chart(f"Stage {t}", svg, "MW", wide=True)
-        for t, own in islice(last.hours.items(), _MOST_STAGES)
-        if (svg := _supply(own))
-    ]
+    hours = [chart for t, own in islice(last.hours.items(), _MOST_STAGES) for chart in _schedule(t, own)]
     sections = [
         Section(
             "Rounds", "The gap is negative where the medium-term model is too cheap.", drawn, [Table("", head, lines)]
@@ -83,15 +78,10 @@ def page(last: Round, record: dict[str, Any], tolerance: float) -> Page:
     return Page(answer, sections, last.policy.model.warnings)
 
 
-def _supply(hours: CommitmentResult) -> str:
-    """Summed over all buses, so that lines cancel out."""
-    parts: dict[str, Any] = {}
-    for each in hours.model.deliveries:
-        if each.name == "power" and (factor := each.unit.to(parse_unit("MW"))):
-            name = owner(each.source)
-            parts[name] = parts.get(name, 0.0) + factor * hours.labels.evaluate(each.amount, hours.solved)[0]
-    names = sorted((name for name in parts if np.abs(parts[name]).max() > 1e-6), key=lambda n: -np.abs(parts[n]).sum())
-    shown = {name: parts[name] for name in names[:_MOST_PARTS]}
-    if rest := names[_MOST_PARTS:]:
-        shown[f"{len(rest)} others"] = sum(parts[name] for name in rest)
-    return charts.stack(charts.Clock(np.arange(len(parts[names[0]]) + 1.0), "hour"), shown) if shown else ""
+def _schedule(stage: int, hours: CommitmentResult) -> list[Chart]:
+    """The whole system, or its one node."""
+    clock = clock_of(hours.labels.timeline)
+    return [
+        Chart(f"stage {stage}", charts.stack(clock, each.stacked(), each.unit, each.total), wide=True)
+        for each in dispatches(hours.labels, hours.labels.details(hours.solved))[:1]
+    ]

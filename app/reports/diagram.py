@@ -8,6 +8,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
+from stochc.compiler.nodes import owner
 from stochc.display.page import Chart, Section, render
 from stochc.dsl import ir
 from stochc.dsl import syntax as ast
@@ -36,14 +37,8 @@ def connections(model: ir.Model) -> Section:
     shown = dict([(ends, flows) for ends, flows in links.items() if kept.issuperset(ends)][:_MOST_LINKS])
     if len(shown) < len(links):
         text += f" Only {len(shown)} of {len(links):,} links are shown, among the assets that have most."
-    charts = [Chart("", _draw(shown, _kinds(model)), wide=len(kept) > 3)] if shown else []
+    charts = [Chart("", _draw(shown, kinds(model)), wide=len(kept) > 3)] if shown else []
     return Section("Connections", text, charts)
-
-
-def owner(path: str) -> str:
-    """The top-level instance that a name lies in: `plant[a.b]` for `plant[a.b].unit.output`."""
-    found = re.match(r"[^.\[]*(\[.*?\](?=\.|$))?", path, re.S)
-    return found[0] if found else path
 
 
 def _links(model: ir.Model, grouped: bool) -> Links:
@@ -71,7 +66,8 @@ def _names(links: Links) -> Counter[str]:
     return Counter(name for ends in links for name in ends)
 
 
-def _kinds(model: ir.Model) -> dict[str, str]:
+def kinds(model: ir.Model) -> dict[str, str]:
+    """The component of each asset and market that the modeller declared."""
     statements = (each for source in model.sources if not source.library for each in parse(source))
     return {each.name.text: each.kind.text for each in statements if isinstance(each, ast.Instance)}
 

@@ -7,6 +7,7 @@ import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,7 +34,18 @@ if TYPE_CHECKING:
 Tables = dict[str, Iterable["pd.DataFrame"]]
 
 REPORT = "report.html"
-_SIMULATED = ("paths", "totals", "violations", "convergence", "hydrothermal", "figures", "cash", "positions")
+MOST_CSV_ROWS = 1_000_000  # about 50 MB
+_SIMULATED = (
+    "paths",
+    "quantiles",
+    "totals",
+    "violations",
+    "convergence",
+    "hydrothermal",
+    "figures",
+    "cash",
+    "positions",
+)
 
 
 class Output:
@@ -46,12 +58,14 @@ class Output:
         folder: A new or empty folder, or one that stochc wrote before.
         parquet: Write the tables as Parquet, not CSV.
         options: What was asked for, in plain values, to be kept in `run.json`.
+        csv: Write every table as CSV, however long. By default a table of paths or their quantiles is written as
+            Parquet if it has over a million rows, and a note in the log says so.
 
     Attributes:
         report: The path of the report.
 
     Raises:
-        StochcError: The folder holds other files, or cannot be written.
+        StochcError: The folder holds other files or cannot be written, or both formats are asked for.
 
     Example:
         >>> out = stochc.Output("plan")
@@ -61,12 +75,35 @@ class Output:
     """
 
     def __init__(
-        self, folder: str | PathLike[str], parquet: bool = False, options: Mapping[str, Any] | None = None
+        self,
+        folder: str | PathLike[str],
+        parquet: bool = False,
+        options: Mapping[str, Any] | None = None,
+        csv: bool = False,
     ) -> None:
+        if parquet and csv:
+            raise StochcError("the tables are written as Parquet or as CSV, not both", "leave one out")
         self.folder: Path = check_folder(folder)
-        self.parquet = parquet
+        self.parquet, self.csv = parquet, csv
         self.options = dict(options or {})
         self.report: Path = self.folder / REPORT
+
+
+@dataclass(frozen=True)
+class _Bulk:
+    """A table that grows with the run, and how many rows it has."""
+
+    parts: Iterable[pd.DataFrame]
+    rows: int
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        return iter(self.parts)
+
+
+def _is_parquet(out: Output, name: str, table: Iterable[pd.DataFrame]) -> bool:
+    if name == "proxies":  # users edit it
+        return False
+    return out.parquet or (not out.csv and isinstance(table, _Bulk) and table.rows > MOST_CSV_ROWS)
 
 
 def keep_trained_policy(folder: Path) -> Path | None:
@@ -141,8 +178,12 @@ def write_sample(out: Output, model: LoadedModel, sampling: Sampling, summary: d
     from stochc.reports import sample
 
     tables: Tables = {f"sample_{name}": parts for name, parts in sampling.tables().items()}
-    if out.parquet and any(each.member.texts for own in sampling.series.values() for each in own):
-        tables |= {name: map(_texts_apart, tables[name]) for name in ("sample_paths", "sample_lattice")}
+    series = [each for own in sampling.series.values() for each in own]
+    rows = sum(each.sources["sample"].size for each in series)
+    tables["sample_paths"] = _Bulk(tables["sample_paths"], rows)
+    for name in ("sample_paths", "sample_lattice"):
+        if _is_parquet(out, name, tables[name]) and any(each.member.texts for each in series):
+            tables[name] = _Bulk(map(_texts_apart, tables[name]), rows)
     _write("sample", out, sampling.seed, model, tables, summary, lambda: sample.page(sampling, summary))
 
 
@@ -193,8 +234,12 @@ def _simulated(policies: Mapping[str, Results]) -> Tables:
         frames = [values.to_frame("value").assign(name=name, unit=results.unit) for name, values in parts]
         return pd.concat(frames)[["name", "value", "unit"]].reset_index()
 
+    kept = {name: recording(results) for name, results in policies.items()}
+    paths = (named(part, name) for name, each in kept.items() for part in each.tidy_parts())
+    quantiles = (named(part, name) for name, each in kept.items() for part in each.quantile_parts())
     tables: Tables = {
-        "paths": (named(part, name) for name, results in policies.items() for part in recording(results).tidy_parts()),
+        "quantiles": _Bulk(quantiles, sum(each.quantile_rows() for each in kept.values())),
+        "paths": _Bulk(paths, sum(each.tidy_rows() for each in kept.values())),
         "totals": [named(totals(results), name) for name, results in policies.items()],
     }
     if any(len(results.violations) for results in policies.values()):
@@ -224,10 +269,9 @@ def _write(
     from stochc.reports.document import html
 
     folder = claim_folder(out.folder)
-    suffix = ".parquet" if out.parquet else ".csv"
     run = run_record(command, out.options, seed, model)
     records = {"sample.json" if command == "sample" else "summary.json": summary}
-    names = {name: name + (".csv" if name == "proxies" else suffix) for name in tables}  # users edit the proxies
+    names = {name: name + (".parquet" if _is_parquet(out, name, own) else ".csv") for name, own in tables.items()}
     run["files"] = [*names.values(), *records, REPORT]
     with ExitStack() as drafts:
         if policy is not None:
@@ -243,5 +287,9 @@ def _write(
     earlier = {name + each for name in (*outdated, *tables) for each in (".csv", ".parquet")}
     for name in (*earlier.difference(run["files"]), REPORT):
         (folder / name).unlink(missing_ok=True)
+    for name, table in tables.items():
+        if not out.parquet and isinstance(table, _Bulk) and _is_parquet(out, name, table):
+            note = "note: %s.csv would have %s rows, so %s is written instead; --csv (in Python, csv=True) writes it"
+            logging.getLogger("stochc").warning(note, name, f"{table.rows:,}", folder / names[name])
     with replacing(folder / REPORT) as draft:
-        draft.write_text(html(page(), run), encoding="utf-8", errors="replace")
+        draft.write_text(html(page(), run), encoding="utf-8", errors="replace", newline="\n")

@@ -1,107 +1,133 @@
-"""The sections on what a policy did: its totals, and fans of its states, decisions and prices."""
+"""The sections on what a policy did: its totals, dispatch and cash, and fans of its states, decisions and prices."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stochc.compiler.labels import Trace
 from stochc.core.results import recording
-from stochc.display.clock import clock_of, on_steps
-from stochc.display.page import Chart, Section, counted, number
-from stochc.display.results import breakdown_table, quantities_table
-from stochc.dsl import ir
-from stochc.dsl.ir.affine import Affine, Ref
+from stochc.display import dispatch
+from stochc.display.cash import Cash, simulated_cash
+from stochc.display.clock import by_stage
+from stochc.display.page import Chart, Section, counted
+from stochc.display.recorded import Recorded
+from stochc.display.results import TAIL, breakdown_table, once_table, quantities_table, totals_chart, worst_mean
+from stochc.display.rounding import rounded
 from stochc.reports import charts
 
 if TYPE_CHECKING:
     from stochc.core.results import Results
 
-_MOST_CHARTS, _MOST_BARS = 9, 12
-_TAIL = 0.05
+_MOST_CHARTS, _MOST_BARS, _MOST_NODES = 9, 12, 5
 _MEANINGS = {
-    "Prices": "What it would cost to raise a constraint's right side by one unit, in that stage's money.",
-    "Marginal values": "What one more unit of a state was worth on the simulated paths, in the next stage's money.",
+    "Prices": "What one more unit of demand, or of a constraint's right side, would cost, in that stage's money.",
+    "Marginal values": "What one more unit left at a stage's end was worth, in the next stage's money.",
 }
 
 
-def totals(results: Results, goal: str, whose: str = "") -> Section:
+def for_charts(results: Results) -> Recorded | None:
+    return recording(results).for_charts(results.totals)
+
+
+def sections(results: Results, goal: str, whose: str = "", cash: Cash | None = None) -> list[Section]:
+    """`whose` follows each title. A backtest gives its own `cash`."""
+    recorded = for_charts(results)
+    if recorded is None:
+        return [_totals(results, goal, whose)]
+    return [
+        Section("Decided once" + whose, "", (), [once_table(recorded, "")]),
+        _dispatch(recorded, whose),
+        _cash(recorded, cash, goal, whose),
+        _totals(results, goal, whose),
+        *_fans(recorded, whose),
+    ]
+
+
+def quantities(results: Results, folded: bool = True) -> Section:
+    return Section("Quantities", "", (), [quantities_table(recording(results).traces, for_charts(results), folded)])
+
+
+def _among(recorded: Recorded) -> str:
+    count = len(recorded.totals)
+    return f"the first {recorded.count:,} of " * (recorded.count < count) + counted(count, recorded.noun)
+
+
+def _totals(results: Results, goal: str, whose: str) -> Section:
     values, parts, unit = results.totals.to_numpy(), results.breakdown, results.unit
     noun = results.totals.index.name
     drawn, text = [], "Each part is shown as what it adds to the " + goal + "."
     if np.ptp(values) > 1e-9 * np.abs(values).max():
-        worst = np.sort(values)[:: 1 if goal == "profit" else -1][: max(1, round(_TAIL * len(values)))]
-        marks = {"mean": results.mean, "mean of the worst 5 %": float(worst.mean())}
-        drawn.append(Chart(f"Total {goal} of each {noun}", charts.histogram({goal: values}, "", marks), unit))
-        low, high = map(number, np.quantile(values, (_TAIL, 1 - _TAIL)))
+        drawn.append(totals_chart(results, goal))
+        figures = (*np.quantile(values, (TAIL, 1 - TAIL)), worst_mean(results, goal))
+        low, high, worst = (
+            rounded(each, results.low, results.high, own) for each, own in zip(figures, ("", unit, unit))
+        )
         text = (
-            f"Nine {noun}s in ten lie between {low} and {high} {unit}".rstrip()
-            + f", and the worst 5 % average {number(worst.mean(), unit)}. {text} "
+            f"Nine {noun}s in ten lie between {low} and {high}, and the worst 5 % average {worst}. {text} "
             f"Whiskers span 5 to 95 % of the {noun}s."
         )
     if len(largest := parts.mean().abs().loc[parts.abs().max() > 1e-9].nlargest(_MOST_BARS).index):
-        rows = {name: (parts[name].mean(), *parts[name].quantile([_TAIL, 1 - _TAIL])) for name in largest}
-        drawn.append(Chart("Breakdown", charts.intervals(rows, ""), unit))
+        rows = {name: (parts[name].mean(), *parts[name].quantile([TAIL, 1 - TAIL])) for name in largest}
+        drawn.append(Chart("breakdown", charts.intervals(rows, ""), unit))
     return Section(goal.capitalize() + whose, text, drawn, [breakdown_table(results, folded=bool(drawn))])
 
 
-def fans(results: Results, model: ir.Model, whose: str = "") -> Iterator[Section]:
-    if not recording(results).traces or model.timeline.size == 1:
+def _dispatch(recorded: Recorded, whose: str) -> Section:
+    found = dispatch.dispatches(recorded.labels, recorded.traces)
+    within = dispatch.within_stages(found[:2], recorded)
+    drawn = [dispatch.over_time(each, recorded) for each in found[:_MOST_NODES]]
+    said = ["What each asset delivers lies above zero, and what it takes below. A price is read on the right."]
+    if recorded.count > 1:
+        said.append(f"The charts show the mean of {_among(recorded)}, until one is chosen.")
+    if within:
+        said.append("Over the horizon, a step is a stage's mean. Within a stage, all paths are averaged.")
+    if len(found) > len(drawn):
+        said.append(f"The busiest places are drawn; Results.plot draws the other {len(found) - len(drawn):,}.")
+    return Section("Dispatch" + whose, " ".join(said), [*drawn, *within])
+
+
+def _cash(recorded: Recorded, given: Cash | None, goal: str, whose: str) -> Section:
+    cash = given or simulated_cash(recorded)
+    if cash is None or not cash.markets or (given is None and len(cash.months) < 2):
+        return Section("Cash")
+    text = f"What each market or asset adds to the {goal}, undiscounted and without end values."
+    text += " A period counts in the month in which it begins."
+    text += f" Amounts are means of {_among(recorded)}." * (given is None and recorded.count > 1)
+    return Section("Cash" + whose, text, [cash.chart()], [cash.table(folded=given is None)])
+
+
+def _fans(recorded: Recorded, whose: str) -> Iterator[Section]:
+    if recorded.timeline.size == 1:
         return
-    recorded, noun, key = len(recording(results).traces[0].values), str(results.totals.index.name), ""
-    if recorded > 1:
-        among = f"the first {recorded:,} of " * (recorded < results.count) + counted(results.count, noun)
-        key = f"Bands hold 50 and 90 % of {among}. The blue line is the median, and the orange one the first {noun}."
-    clock, periods, states = clock_of(model.timeline, noun == "path"), model.timeline.periods, state_names(model)
-    for title, own in _groups(recording(results).traces, model, states).items():
-        drawn = []
-        for each in most_telling(own, _MOST_CHARTS):
-            level = each.name in states and each.kind != "price"
-            values = on_steps(each.values, model.timeline)
-            drawn.append(Chart(each.name, charts.fan(clock, values, at_ends=level), each.unit))
-        if drawn:
+    key = "A step is the mean of a stage's blocks, weighted by their hours. " * by_stage(recorded.timeline)
+    if recorded.count > 1:
+        key += f"Bands hold 50 and 90 % of {_among(recorded)}. "
+        key += f"The blue line is the median, and an orange one the chosen {recorded.noun}."
+    for title, own in _groups(recorded).items():
+        if drawn := [recorded.fan(each) for each in most_telling(own, _MOST_CHARTS)]:
             more = f"{len(drawn)} of {len(own):,} are drawn; see Quantities for the rest." * (len(own) > len(drawn))
-            text, key = " ".join(filter(None, [_MEANINGS.get(title), key, more])), ""
+            text, key = " ".join(filter(None, [_MEANINGS.get(title), key.strip(), more])), ""
             yield Section(title + whose * (title != "Uncertainty"), text, drawn)
 
 
-def quantities(results: Results, folded: bool = True) -> Section:
-    return Section("Quantities", "", (), [quantities_table(recording(results).traces, folded)])
-
-
-def _groups(traces: Sequence[Trace], model: ir.Model, states: Collection[str]) -> dict[str, list[Trace]]:
-    """Of the expressions and prices, only the modeller's own are drawn, and the price of power at each bus."""
-    priced = {f"{each.target}.balance" for each in model.deliveries if each.name == "power"}
-    priced |= {each.origin.name for each in model.constraints if "." not in each.origin.family}
-    named = {each.origin.name for each in model.outputs if "." not in each.origin.family}
-    decisions = [each for each in traces if each.kind == "decision" and each.name not in states]
+def _groups(recorded: Recorded) -> dict[str, list[Trace]]:
+    """Of the expressions, only the modeller's own are drawn."""
+    wording, traces, states = recorded.wording, recorded.traces, recorded.wording.states
+    named = {each.origin.name for each in recorded.model.outputs if each.origin.instance is None}
+    decisions = [each for each in traces if each.kind == "decision" and each.name not in wording.once]
     return {
         "Uncertainty": [each for each in traces if each.kind == "process"],
-        "States": [each for each in traces if each.kind == "decision" and each.name in states],
-        "Decisions": decisions + [each for each in traces if each.kind == "expression" and each.name in named],
-        "Prices": [each for each in traces if each.kind == "price" and each.name in priced],
+        "States": [each for each in decisions if each.name in states],
+        "Decisions": [each for each in decisions if each.name not in states]
+        + [each for each in traces if each.kind == "expression" and each.name in named],
+        "Prices": [each for each in traces if each.kind == "price" and wording.title(each)],
         "Marginal values": [each for each in traces if each.kind == "value" and each.name in states],
     }
-
-
-def state_names(model: ir.Model) -> dict[str, bool]:
-    """The variables that an equation carries from period to period, and whether each is one for a whole stage."""
-
-    def lagged(expression: Affine) -> Iterator[int]:
-        for atom in expression.terms:
-            if not isinstance(atom, Ref):
-                yield from (number for argument in atom.args for number in lagged(argument))
-            elif atom.lag:
-                yield atom.variable
-
-    live = (each for each in model.constraints if each.active is None or each.active.any())
-    numbers = sorted({number for each in live if each.sense == "==" for number in lagged(each.body)})
-    variables = (model.variables[number] for number in numbers)
-    return {each.origin.name: each.every == "stage" for each in variables if not each.hidden}
 
 
 def most_telling(traces: Iterable[Trace], most: int) -> Sequence[Trace]:

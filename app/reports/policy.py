@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
-from stochc.display.page import Table, estimate, number
+from stochc.display.page import Table
+from stochc.display.rounding import estimate, number, rounded
 
 if TYPE_CHECKING:
     from stochc.core.policy import ModelPolicy
@@ -22,6 +24,9 @@ def policy_answer(policy: ModelPolicy, results: Results | None = None) -> str:
         if policy.method.status == "optimal":
             said.append(f"The optimal {what} is {value}.")
         elif policy.method.kind == "sddp":
+            if results is not None:  # rounded outwards, so that it is still a bound
+                outwards = math.ceil if goal == "profit" else math.floor
+                value = rounded(policy.objective, results.low, results.high, unit, outwards)
             said.append(f"SDDP bounds the {what} at {'no more' if goal == 'profit' else 'no less'} than {value}.")
             if results is not None and not averse and (results.mean - policy.objective) * problem.money < 0:
                 said.append("A sample's mean can pass that bound.")
@@ -56,7 +61,10 @@ def missed_objective(policy: ModelPolicy, results: Results) -> str | None:
 
 
 def work_table(policy: ModelPolicy) -> Table:
-    rows = [("policy", f"{policy.name} ({policy.method.kind})"), ("backend", policy.method.backend.name)]
+    rows = [
+        ("policy", policy.name + f" ({policy.method.kind})" * (policy.name != policy.method.kind)),
+        ("backend", policy.method.backend.name),
+    ]
     rows += [("status", policy.method.status.replace("_", " ")), ("why it stopped", policy.method.reason)]
     rows += [
         ("iterations", f"{policy.method.iterations:,}" * bool(policy.method.iterations)),

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochc.display.page import Chart, Page, Section
+from stochc.core.decision import Decider
+from stochc.display.page import Chart, Page, Section, Table
 from stochc.display.results import cautions
+from stochc.display.wording import decided_once
 from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
 from stochc.reports.policy import policy_answer, work_table
@@ -20,15 +22,26 @@ if TYPE_CHECKING:
 
 def page(policy: ModelPolicy, results: Results | None) -> Page:
     model = policy.model.source if policy.model.has_source else None
-    fans = list(paths.fans(results, model)) if results and model else []
-    sections = [paths.totals(results, policy.model.goal), *fans] if results else []
+    sections = paths.sections(results, policy.model.goal) if results else []
+    if model is not None and results is None:
+        sections.append(_decided_once(policy))
     if model is not None:
         sections += [value_maps(policy, results)] if policy.method.kind == "sddp" else []
         sections.append(connections(model))
     sections.append(convergence(policy, results))
-    sections += [paths.quantities(results, folded=bool(fans))] if results else []
+    sections += [paths.quantities(results, folded=bool(model and model.timeline.size > 1))] if results else []
     warnings = [*policy.model.warnings, *(cautions(results) if results else ())]
     return Page(policy_answer(policy, results), sections, warnings)
+
+
+def _decided_once(policy: ModelPolicy) -> Section:
+    """Where no path was simulated to read it from."""
+    names, method = decided_once(policy.model.source), policy.method
+    if not names or method.clairvoyant or method.status == "interrupted":
+        return Section("Decided once")
+    opening = Decider(method).decide(0, None, {})
+    rows = [(name, opening[name], opening.units[name]) for name in names if name in opening.values]
+    return Section("Decided once", "", (), [Table("", ("decision", "value", "unit"), rows)])
 
 
 def convergence(policy: ModelPolicy, results: Results | None = None) -> Section:
@@ -39,11 +52,11 @@ def convergence(policy: ModelPolicy, results: Results | None = None) -> Section:
         if results is not None and results.count > 1 and problem.risk_neutral:
             band = ("simulated mean, 95 %", results.low, results.high)
         series, unit = {"bound": (log["iteration"], log["bound"])}, problem.labels.money
-        drawn.append(Chart("Bound", charts.lines(series, "iteration", band), unit))
+        drawn.append(Chart("bound", charts.lines(series, "iteration", band), unit))
         if len(log) >= 8:
             late = log[len(log) // 4 :]
             series = {"bound": (late["iteration"], late["bound"])}
-            drawn.append(Chart("Bound, after the first quarter", charts.lines(series, "iteration", band), unit))
+            drawn.append(Chart("bound, after the first quarter", charts.lines(series, "iteration", band), unit))
     elif "objective" in log:
         main = log[log["phase"] == "main"]
         objective = charts.lines({"objective": (main["iteration"], main["objective"])}, "iteration")
@@ -52,6 +65,6 @@ def convergence(policy: ModelPolicy, results: Results | None = None) -> Section:
             for name in main
             if name.endswith(("error", "gap"))
         }
-        drawn.append(Chart("Objective", objective, problem.labels.money))
-        drawn.append(Chart("Errors", charts.lines(errors, "iteration"), "as powers of ten"))
+        drawn.append(Chart("objective", objective, problem.labels.money))
+        drawn.append(Chart("errors", charts.lines(errors, "iteration"), "as powers of ten"))
     return Section("Convergence" if drawn else "Solving", text, drawn, [work_table(policy)])

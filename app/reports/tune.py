@@ -5,13 +5,11 @@ from __future__ import annotations
 from itertools import combinations, islice
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from stochc.display.page import Chart, Page, Section, counted
 from stochc.display.results import cautions
 from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
-from stochc.studies.tuning import candidates_table, tuning_answer, tuning_table
+from stochc.studies.tuning import candidates_table, parameter_label, profile_chart, tuning_answer, tuning_table
 
 if TYPE_CHECKING:
     from stochc.core.model import LoadedModel
@@ -24,8 +22,7 @@ def page(model: LoadedModel, tuning: Tuning) -> Page:
     goal = model.goal
     sections = [
         _surface(tuning),
-        paths.totals(tuning.confirmed, goal, " when tuned"),
-        *paths.fans(tuning.confirmed, model.source, " when tuned"),
+        *paths.sections(tuning.confirmed, goal, " when tuned"),
         connections(model.source),
         paths.quantities(tuning.confirmed),
     ]
@@ -36,20 +33,12 @@ def page(model: LoadedModel, tuning: Tuning) -> Page:
 def _surface(tuning: Tuning) -> Section:
     surface, best, unit = tuning.surface, tuning.best, tuning.confirmed.unit
     values = {name: surface.index.get_level_values(name).to_numpy(float) for name in best}
-    labels = {name: f"{name} ({own})" if own else name for name, own in tuning.units.items()}
-    losses, spans = surface["loss"].to_numpy(), surface[["loss_low", "loss_high"]].to_numpy().T
-    drawn = []
+    drawn, losses = [], surface["loss"].to_numpy()
     for one, other in islice(combinations(best, 2), _MOST_CHARTS):
-        svg = charts.surface(values[one], values[other], losses, (best[one], best[other]), (labels[one], labels[other]))
-        drawn.append(Chart(f"Behind the winner, by {one} and {other}", svg, unit))
-    for name in islice(best, _MOST_CHARTS):
-        order = np.lexsort((losses, values[name]))
-        least = order[np.unique(values[name][order], return_index=True)[1]]
-        joined = len(best) == 1 or tuning.method != "search"
-        svg = charts.profile(
-            values[name][least], losses[least], spans[:, least], (best[name], 0.0), labels[name], joined
-        )
-        drawn.append(Chart(f"Behind the winner, by {name}", svg, unit))
+        labels = [parameter_label(tuning, name) for name in (one, other)]
+        drawing = charts.surface(values[one], values[other], losses, (best[one], best[other]), labels)
+        drawn.append(Chart(f"behind the winner, by {one} and {other}", drawing, unit))
+    drawn += [profile_chart(tuning, name) for name in islice(best, _MOST_CHARTS)]
     text = (
         f"The {tuning.method} tried {counted(len(surface), 'candidate')} "
         f"in {counted(tuning.simulations, 'simulation')}. "

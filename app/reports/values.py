@@ -10,10 +10,11 @@ import numpy as np
 from stochc.backends.cuts import FIRST_SLOPE, INTERCEPT, THETA, Cuts
 from stochc.base.arrays import Array
 from stochc.core.results import recording
+from stochc.display import wording
 from stochc.display.clock import clock_of
 from stochc.display.page import Chart, Section
 from stochc.reports import charts
-from stochc.reports.paths import most_telling, state_names
+from stochc.reports.paths import most_telling
 
 if TYPE_CHECKING:
     from stochc.core.policy import ModelPolicy
@@ -29,7 +30,7 @@ _TEXT = (
 
 def value_maps(policy: ModelPolicy, results: Results | None) -> Section:
     model, drawn = policy.model.source, []
-    timeline, states = model.timeline, state_names(model)
+    timeline, states = model.timeline, wording.states(model)
     traces = {
         t.name: t for t in (recording(results).traces if results else ()) if t.kind == "decision" and t.name in states
     }
@@ -39,8 +40,8 @@ def value_maps(policy: ModelPolicy, results: Results | None) -> Section:
         levels, values = value_table(policy, name)
         if np.isfinite(values).any():
             path = np.median(timeline.by_stage(traces[name].values)[:, :, -1], axis=0) if traces else None
-            svg = charts.value_map(clock_of(timeline), levels, values, str(units[name]), path)
-            drawn.append(Chart(name, svg, str(model.money * units[name] ** -1)))
+            drawing = charts.value_map(clock_of(timeline), levels, values, str(units[name]), path)
+            drawn.append(Chart(name, drawing, str(model.money * units[name] ** -1)))
     return Section("Marginal-value maps", _TEXT, drawn)
 
 

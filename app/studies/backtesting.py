@@ -20,9 +20,10 @@ from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
 from stochc.compiler.stages import lower
 from stochc.core.model import LoadedModel
-from stochc.core.results import Results
+from stochc.core.results import Results, recording
 from stochc.display.page import Table, card, counted
 from stochc.display.results import cautions
+from stochc.display.rounding import Rounded, with_interval
 from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
 from stochc.policies.base import Policy, Run
@@ -153,6 +154,34 @@ class Backtest:
         """
         return self._accounts_of(policy).positions()
 
+    def plot(self, name: str = "cumulative", policy: str | None = None) -> Any:
+        """A chart of the whole backtest. For an episode's dispatch, use the `plot` of one of its `policies`.
+
+        Args:
+            name: "cumulative" for each policy's running total, or "cash" for one's cash by month and market.
+            policy: Whose cash to draw. By default the first that was tested.
+
+        Returns:
+            A `plotly.graph_objects.Figure`.
+
+        Raises:
+            StochcError: There is no such chart or policy, or the episodes have no dates to count cash by.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> [line.name for line in model.backtest(["sddp"], folds=2).plot().data]
+            ['sddp', 'static', 'foresight']
+        """
+        from stochc.display import cash, plotting
+
+        if policy is not None and name == "cumulative":
+            raise StochcError("the cumulative chart is of all policies together", 'leave out `policy`, or plot "cash"')
+        offered = {
+            "cumulative": lambda: plotting.cumulative_chart(self.policies, "total"),
+            "cash": lambda: cash.backtest_cash(self.cash(policy), self.policies["foresight"].unit).chart(),
+        }
+        return plotting.plotted(plotting.picked(name, offered))
+
     @property
     def earnings(self) -> pd.DataFrame:
         """For each policy: its "cash" in all, the "end_value" that stands apart, and its "cash_per_mw_year"."""
@@ -178,10 +207,13 @@ class Backtest:
 def backtest_tables(backtest: Backtest) -> list[Table]:
     ideal, unit = backtest.policies["foresight"].mean, backtest.policies["foresight"].unit
     means = [
-        (name, each.mean, each.low, each.high, unit, 100 * each.mean / ideal if ideal > 0 else math.nan)
+        (name, *with_interval(each.mean, each.low, each.high), unit)
+        + (Rounded(f"{100 * each.mean / ideal:.1f}" if ideal > 0 else "–"),)
         for name, each in backtest.policies.items()
     ]
-    pairs = [(f"{one} − {other}", *row, unit) for (one, other), *row in backtest.differences.itertuples()]
+    pairs = [
+        (f"{one} − {other}", *with_interval(*row), unit) for (one, other), *row in backtest.differences.itertuples()
+    ]
     interval = ("mean", "95 % from", "to", "unit")
     records = backtest.to_dict()["policies"].items() if backtest.continuous else ()
     sizes = [(name, key, *size.values()) for name, each in records for key, size in each.get("sizes", {}).items()]
@@ -257,6 +289,8 @@ def run_backtest(
     accounts = {name: Accounts([own[n] for n in tested], timelines, continuous) for name, own in outcomes.items()}
     results = {name: Results(each.simulation(), labels, paths=index) for name, each in accounts.items()}
     dated = accounts if episodes.dated else {}
+    for name in dated:
+        recording(results[name]).episodes = timelines
     sized = tuple(sizing(source)) if continuous else ()
     return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated, sized)
 

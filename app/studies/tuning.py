@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from stochc.base.statistics import interval
 from stochc.base.streams import Stream
 from stochc.core.model import LoadedModel
 from stochc.core.results import Results
-from stochc.display.page import Table, card, estimate, number
+from stochc.display import charts, plotting
+from stochc.display.page import Chart, Table, card
 from stochc.display.results import cautions
+from stochc.display.rounding import estimate, number, rounded, with_interval
 from stochc.parallel import executor
 from stochc.parallel.spawned import keeping_interpreters
 from stochc.policies.base import Run
@@ -96,6 +99,25 @@ class Tuning:
             "seconds": self.seconds,
         }
 
+    def plot(self, name: str | None = None) -> Any:
+        """How far the candidates fell behind the winner, along one parameter.
+
+        Args:
+            name: The parameter. By default the first.
+
+        Returns:
+            A `plotly.graph_objects.Figure`.
+
+        Raises:
+            StochcError: No such parameter was tuned.
+
+        Example:
+            >>> model = stochc.load("examples/lookahead/northeast.stoch", {"span": "2 h"})
+            >>> model.tune("storage_reserve", simulations=2).plot().data[-1].name
+            'best'
+        """
+        return plotting.plotted(plotting.picked(name, {each: partial(profile_chart, self, each) for each in self.best}))
+
     @property
     def params(self) -> dict[str, str]:
         """What to add to the `params` of `stochc.load`, to get the tuned policy."""
@@ -118,13 +140,13 @@ def tuning_answer(tuning: Tuning, goal: str = "total") -> str:
     return (
         f"The policy “{tuning.policy}” did best with {values}. "
         f"{paths} {goal} is {estimate(tuned.mean, tuned.low, tuned.high, unit)}, "
-        f"against {number(tuning.declared.mean, unit)} as declared."
+        f"against {rounded(tuning.declared.mean, tuning.declared.low, tuning.declared.high, unit)} as declared."
     )
 
 
 def tuning_table(tuning: Tuning) -> Table:
     runs = {"tuned": tuning.confirmed, "as declared": tuning.declared, "foresight": tuning.foresight}
-    rows = [(name, each.mean, each.low, each.high, each.unit) for name, each in runs.items()]
+    rows = [(name, *with_interval(each.mean, each.low, each.high), each.unit) for name, each in runs.items()]
     return Table("On fresh paths", ("", "mean", "95 % from", "to", "unit"), rows)
 
 
@@ -133,7 +155,27 @@ def candidates_table(tuning: Tuning) -> Table:
     rows = ranked[["mean", "loss", "loss_low", "loss_high", "paths", "broken"]].reset_index(allow_duplicates=True)
     head = [f"{name} ({unit})" if unit else name for name, unit in tuning.units.items()]
     head += ["mean", "behind the winner", "95 % from", "to", "paths", "paths that broke a constraint"]
-    return Table("Candidates, the best first", head, rows.itertuples(index=False), folded=True, most=100)
+    tuned = tuning.confirmed
+    cells = [
+        (*values, rounded(mean, tuned.low, tuned.high), *with_interval(loss, low, high), paths, broken)
+        for *values, mean, loss, low, high, paths, broken in rows.itertuples(index=False)
+    ]
+    return Table("Candidates, the best first", head, cells, folded=True, most=100)
+
+
+def parameter_label(tuning: Tuning, name: str) -> str:
+    return f"{name} ({tuning.units[name]})" if tuning.units[name] else name
+
+
+def profile_chart(tuning: Tuning, name: str) -> Chart:
+    """At each value of one parameter, the candidate with the best of the others' values."""
+    values = tuning.surface.index.get_level_values(name).to_numpy(float)
+    losses, spans = tuning.surface["loss"].to_numpy(), tuning.surface[["loss_low", "loss_high"]].to_numpy().T
+    order = np.lexsort((losses, values))
+    least = order[np.unique(values[order], return_index=True)[1]]
+    joined, best = len(tuning.best) == 1 or tuning.method != "search", (tuning.best[name], 0.0)
+    drawing = charts.profile(values[least], losses[least], spans[:, least], best, parameter_label(tuning, name), joined)
+    return Chart(f"behind the winner, by {name}", drawing, tuning.confirmed.unit)
 
 
 @keeping_interpreters()

@@ -211,6 +211,7 @@ class Model:
     tables: dict[str, Table] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    quotes: dict[str, tuple[Affine, Unit]] = field(default_factory=dict)  # the `price` of each instance that collects
     figures: list[Figure] = field(default_factory=list)
     proxies: list[Proxy] = field(default_factory=list)
     horizon: Any = None  # the settings of its `horizon`, by which it is laid on other dates

@@ -126,6 +126,7 @@ class Elaborator:
         if not stored.sources:  # a model that is read again has had these warnings
             self.usage.find_ignored(self.scopes, self.model, self.evaluator.value)
             self.model.warnings += self.usage.warnings()
+        self.model.quotes = dict(reporting.quotes(self.scopes, self.evaluator))
         declared = self.root.declarations.items()
         self.model.params = {name: self.root.values[name] for name, d in declared if isinstance(d, ast.Param)}
         return self.model

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from stochc.base.errors import suggest
 from stochc.dsl import functions, ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions.proxies import proxy_key
+from stochc.dsl.ir.affine import Affine
 from stochc.dsl.ir.units import Unit
 from stochc.dsl.semantics.evaluator import Evaluator
 from stochc.dsl.values.scope import Env, Scope
@@ -41,6 +43,15 @@ def figure(statement: ast.Report, scope: Scope, evaluator: Evaluator) -> ir.Figu
     kind = kinds[type(known[name.text])]
     value = evaluator.value(name, Env(scope)) if kind == "parameter" else None
     return ir.Figure(statement.title, scope.path, scope.qualify(name.text), kind, statement.per_stage, value)
+
+
+def quotes(scopes: Iterable[Scope], evaluator: Evaluator) -> Iterator[tuple[str, tuple[Affine, Unit]]]:
+    """The `price` of each instance that others add to, where that is one number in each period."""
+    for scope in scopes:
+        if scope.path and scope.contributions and "price" in scope.values:
+            with suppress(ModelError):  # such as a list of prices
+                price = evaluator.as_number(scope.values["price"], scope.declarations["price"].span)
+                yield scope.path, (price.affine, price.unit)
 
 
 def proxy_parts(statement: ast.Calibrate) -> tuple[ast.Call, ast.Binary]:

@@ -214,7 +214,8 @@ class Walk:
             self.tick(t)
         settled = self.settled
         breakdown = labels.breakdown(Solved(settled, self.x))
-        traces = list(labels.traces(Solved(settled[:record], self.x[:, :record]))) if record else []
+        kept = Solved(settled[:record], self.x[:, :record])
+        traces = [*labels.traces(kept), *labels.details(kept)] if record else []
         records = [Record(paths[:record].copy(), self.recorded)] if record else []
         while problem.cycle is not None and self.weight > 1e-7:
             paths, weight = problem.process.sample_after(paths, rng), self.weight

@@ -200,5 +200,6 @@ class Episode:
 def traced(problem: Multistage, solved: Solved, stages: int) -> Simulation:
     """The traces of one path's first stages."""
     periods = stages * problem.labels.periods
-    traces = [replace(each, values=each.values[:, :periods]) for each in problem.labels.traces(solved)]
+    whole = [*problem.labels.traces(solved), *problem.labels.details(solved)]
+    traces = [replace(each, values=each.values[:, :periods]) for each in whole]
     return Simulation(np.zeros(1), {}, numbered(traces), [])
