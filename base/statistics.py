@@ -1,6 +1,8 @@
-"""The confidence interval that every simulated mean is reported with."""
+"""The confidence interval that every simulated mean is reported with, and quantiles over paths."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,3 +31,12 @@ def unpaired_interval(samples: Array, others: Array) -> tuple[float, float, floa
     freedom = 1 / np.sum((variances / variances.sum()) ** 2 / (counts - 1))
     half = float(stdtrit(freedom, 0.975) * np.sqrt(variances.sum()))
     return mean, mean - half, mean + half
+
+
+def quantiles(values: Array, shares: Sequence[float]) -> Array:
+    """`[share, column]` over the finite numbers of each column, as `numpy.nanquantile` gives them but far sooner."""
+    finite = np.isfinite(values)
+    ordered, last = np.sort(np.where(finite, values, np.nan), axis=0), np.maximum(finite.sum(axis=0) - 1, 0)
+    places = np.multiply.outer(np.asarray(shares, float), last)
+    below, above = (np.take_along_axis(ordered, way(places).astype(int), axis=0) for way in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (places % 1))
