@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stochc import rl as rl
     from stochc.api.analysis import Analysis
     from stochc.api.authoring import documentation, format_model, new_model
+    from stochc.api.comparison import Comparison, compare
     from stochc.api.importing import import_model
     from stochc.api.loading import check, load
     from stochc.api.model import Model
@@ -39,6 +40,7 @@ __all__ = [
     "Backtest",
     "Bid",
     "Calibration",
+    "Comparison",
     "DataError",
     "Decision",
     "Dispatch",
@@ -58,6 +60,7 @@ __all__ = [
     "Tuning",
     "UnboundedError",
     "check",
+    "compare",
     "describe_data",
     "documentation",
     "format_model",
@@ -72,6 +75,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": ["Analysis"],
     "api.authoring": ["documentation", "format_model", "new_model"],
+    "api.comparison": ["Comparison", "compare"],
     "api.importing": ["import_model"],
     "api.loading": ["check", "load"],
     "api.model": ["Model"],

@@ -100,9 +100,7 @@ def _read(
         companions = [None if each is None else Path(each) for each in (time, stoch)]
         model: LoadedModel = ImportedModel(path, read_problem(path, *companions), list(filter(None, companions)))
     else:
-        texts = {
-            name: value if isinstance(value, str) else expression(value) for name, value in (params or {}).items()
-        }
+        texts = {name: value if isinstance(value, str) else expression(value) for name, value in (params or {}).items()}
         for name, frame in (data or {}).items():
             if not hasattr(frame, "columns"):
                 message = f"`{name}` must be a pandas DataFrame, not {type(frame).__name__}"

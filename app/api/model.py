@@ -16,6 +16,7 @@ from stochc.core.policy import checked_run
 from stochc.policies.base import Progress
 
 if TYPE_CHECKING:
+    from stochc.api.comparison import Comparison
     from stochc.reports.output import Output
     from stochc.studies.backtesting import Backtest
     from stochc.studies.environment import Environment
@@ -221,6 +222,63 @@ class Model:
             stride,
             Model,
         )
+
+    def sweep(
+        self,
+        over: Mapping[str, Any],
+        policy: str | None = None,
+        *,
+        backtest: bool | Mapping[str, Any] = False,
+        simulations: int | None = None,
+        base: int | str | None = None,
+        capital_cost: float | str | None = None,
+        lifetime: float | str | None = None,
+        discount_rate: float | None = None,
+        out: Output | Folder | None = None,
+        backend: str = "auto",
+        seed: int = 0,
+        workers: int = 1,
+        progress: Progress | None = None,
+        **settings: Any,
+    ) -> Comparison:
+        """Run or backtest one policy for every combination of some parameters' values, on common paths.
+
+        Args:
+            over: By parameter, a list of values like those of `stochc.load`, or a text such as "2, 4, 8 MWh" or
+                "0..8 step 2 MWh".
+            policy: As for `solve`. It is the same in every case.
+            backtest: True to test on history, or the arguments of `backtest` that say how, as in {"folds": 3}.
+            simulations: Otherwise, how many paths to simulate. By default 1,000.
+            base: The case that the others are compared with, by its number from 1 or its name. By default the first.
+            capital_cost: The outlay, such as "bess.energy * 250 EUR/kWh", in place of those that the model declares.
+            lifetime: The years over which an outlay earns, likewise.
+            discount_rate: The yearly rate of the NPV, such as 0.07, likewise.
+            out: Where to write the table and the report. Each case is kept there when done, and is not run again.
+            backend: The solver, as for `solve`.
+            seed: The random seed.
+            workers: How many cores to use.
+            progress: As for `solve`.
+            **settings: As for `solve`.
+
+        Returns:
+            The cases side by side. One that is infeasible or fails is a row that says so.
+
+        Raises:
+            StochcError: An argument cannot be used, or every case ends in an error of the model or the call.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> sweep = model.sweep({"bess.energy": "2, 4 MWh"}, "static", simulations=20)
+            >>> bool(sweep.table.loc[2, "difference"] > 0)
+            True
+        """
+        from stochc.api.comparison import run_sweep
+        from stochc.studies.comparing.appraisal import Terms
+        from stochc.studies.comparing.sweep import checked_plan
+
+        run, terms = checked_run(seed, workers, progress), Terms.read(lifetime, discount_rate)
+        plan = checked_plan(self._loaded, policy, backend, settings, run.seed, simulations, backtest)
+        return run_sweep(self._loaded, over, plan, run, base, capital_cost, terms, out)
 
     def live(
         self,

@@ -22,7 +22,9 @@ def at_least(least: int) -> Callable[[str], int]:
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a parameter, such as bess.energy")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=EXPR", help="replace a parameter, such as bess.energy"
+    )
     parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the random seed (default 0)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -44,6 +46,18 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop training after this long")
     add_workers(parser)
     add_output(parser)
+
+
+def add_backtesting(parser: argparse.ArgumentParser) -> None:
+    split = parser.add_mutually_exclusive_group()
+    split.add_argument("--folds", type=at_least(2), metavar="K", help="test episode i in fold i mod K (default 5)")
+    split.add_argument("--test-from", metavar="DATE", help="walk forward from DATE, fitting on earlier episodes alone")
+    parser.add_argument(
+        "--refit-every", type=at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
+    )
+    parser.add_argument("--fit-last", type=at_least(2), metavar="N", help="fit on the latest N episodes only")
+    parser.add_argument("--carry", action="store_true", help="one continuous run: carry states and commitments on")
+    parser.add_argument("--stride", type=at_least(1), metavar="N", help="start an episode every N stages")
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import platform
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -17,6 +18,7 @@ from stochc.base.errors import StochcError
 from stochc.base.version import __version__
 from stochc.core.imported_model import ImportedModel
 from stochc.core.model import LoadedModel
+from stochc.persistence.folders import RUN_RECORD
 from stochc.persistence.saving import fingerprint
 from stochc.tables import snapshot
 from stochc.tables.table import Table
@@ -48,6 +50,18 @@ def run_record(command: str, options: Mapping[str, Any], seed: int, model: Loade
         "versions": {"stochc": __version__, "python": platform.python_version()}
         | {name: _version(name) for name in packages},
         "platform": platform.platform(),
+    }
+
+
+def compared_record(options: Mapping[str, Any], folders: Sequence[Path], base: int) -> dict[str, Any]:
+    """Of a comparison of saved runs. Its model, data and seed are the base's, and `compared` has each run's record."""
+    runs = {folder.as_posix(): json.loads((folder / RUN_RECORD).read_bytes()) for folder in folders}
+    return {key: runs[folders[base].as_posix()][key] for key in ("seed", "model", "data")} | {
+        "command": "compare",
+        "options": dict(options),
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "compared": {name: {key: run[key] for key in ("command", "time", "model")} for name, run in runs.items()},
+        "versions": {"stochc": __version__},
     }
 
 

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from stochc.persistence import archive, table_writer
 from stochc.persistence.folders import RUN_RECORD, check_folder, claim_folder, remove_outdated_results, replacing
 from stochc.persistence.provenance import run_record
 from stochc.persistence.saving import archive_of, save_policy
+from stochc.studies.comparing.footing import FOOTING, footing_of
 from stochc.tables.deferred import pd
 
 if TYPE_CHECKING:
@@ -45,6 +47,8 @@ _SIMULATED = (
     "figures",
     "cash",
     "positions",
+    "water_values",
+    "water_value_states",
 )
 
 
@@ -124,6 +128,7 @@ def keep_trained_policy(folder: Path) -> Path | None:
 
 def write_run(out: Output, policy: ModelPolicy, results: Results | None, summary: dict[str, Any]) -> None:
     from stochc.reports import run
+    from stochc.studies import water_values
 
     tables = {} if results is None else _simulated({"": results})
     if results is not None and len(table := results.hydrothermal()):
@@ -137,9 +142,9 @@ def write_run(out: Output, policy: ModelPolicy, results: Results | None, summary
         if policy.model.has_source and (policy.method.kind != "sddp" or policy.method.iterations)
         else None
     )
-    _write(
-        "run", out, policy.run.seed, policy.model, tables, summary, lambda: run.page(policy, results), _SIMULATED, saved
-    )
+    tables |= water_values.run_tables(policy)
+    page = partial(run.page, policy, results)
+    _write("run", out, policy.run.seed, policy.model, tables, summary, page, _SIMULATED, saved, results)
 
 
 @contextmanager
@@ -166,7 +171,8 @@ def write_backtest(out: Output, model: LoadedModel, result: Backtest, summary: d
         tables["cash"] = [_cash_rows(result, name) for name in result.policies]
     if result.continuous:
         tables["positions"] = (result.positions(name).reset_index().assign(policy=name) for name in result.policies)
-    _write("backtest", out, result.seed, model, tables, summary, lambda: backtest.page(model, result), _SIMULATED)
+    page, results = partial(backtest.page, model, result), result.policies["foresight"]
+    _write("backtest", out, result.seed, model, tables, summary, page, _SIMULATED, results=results)
 
 
 def _cash_rows(result: Backtest, policy: str) -> pd.DataFrame:
@@ -264,12 +270,26 @@ def _write(
     page: Callable[[], Page],
     outdated: Iterable[str] = (),
     policy: archive.Archive | None = None,
+    results: Results | None = None,
+) -> None:
+    """With `results`, the record of the run says what `stochc compare` must know of them."""
+    footing = {} if results is None else {FOOTING: footing_of(model, results).to_dict()}
+    write_files(out, run_record(command, out.options, seed, model) | footing, tables, summary, page, outdated, policy)
+
+
+def write_files(
+    out: Output,
+    run: dict[str, Any],
+    tables: Tables,
+    summary: dict[str, Any],
+    page: Callable[[], Page],
+    outdated: Iterable[str] = (),
+    policy: archive.Archive | None = None,
 ) -> None:
     """Nothing is replaced until the policy and tables are complete. The report comes last, and cannot cost those."""
     from stochc.reports.document import html
 
-    folder = claim_folder(out.folder)
-    run = run_record(command, out.options, seed, model)
+    folder, command = claim_folder(out.folder), run["command"]
     records = {"sample.json" if command == "sample" else "summary.json": summary}
     names = {name: name + (".parquet" if _is_parquet(out, name, own) else ".csv") for name, own in tables.items()}
     run["files"] = [*names.values(), *records, REPORT]

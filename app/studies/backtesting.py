@@ -299,12 +299,6 @@ def run_backtest(
     return Backtest(len(tested), results, len(splits), run.seed, continuous, power, dated, sized, decided)
 
 
-def episode_years(backtest: Backtest) -> float | None:
-    """The mean length of the tested episodes on their own dates; None if they have none."""
-    accounts = next(iter(backtest._accounts.values()), None)  # noqa: SLF001
-    return None if accounts is None else accounts.years() / backtest.episodes
-
-
 def start_live(
     model: LoadedModel,
     name: str | None,
@@ -350,7 +344,9 @@ def default_policy(model: LoadedModel) -> str:
     return "dla" if model.source.runs_by_the_clock else "sddp"
 
 
-def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule], baselines: Sequence[str]) -> dict[str, str | Rule]:
+def _named(
+    model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule], baselines: Sequence[str]
+) -> dict[str, str | Rule]:
     """The policies by the names that they are reported under, with the baselines."""
     if isinstance(asked, Mapping):
         pairs = list(asked.items())

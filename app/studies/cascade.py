@@ -27,7 +27,9 @@ def energy_equivalents(model: ir.Model) -> dict[str, Array]:
             outlets.setdefault(source, []).append((getattr(own[FLOWS_TO], "path", ""), energy, share))
     found: dict[str, Array] = {}
     try:
-        for node in TopologicalSorter({node: [each[0] for each in own] for node, own in outlets.items()}).static_order():
+        for node in TopologicalSorter(
+            {node: [each[0] for each in own] for node, own in outlets.items()}
+        ).static_order():
             routes = [energy + share * found[to] for to, energy, share in outlets.get(node, ())]
             found[node] = np.max(routes, axis=0) if routes else np.zeros(model.timeline.stages)
     except CycleError as error:

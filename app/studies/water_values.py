@@ -87,7 +87,7 @@ def _stores(model: ir.Model, graph: PolicyGraph, asked: Sequence[str]) -> list[s
 def _lines(model: ir.Model, graph: PolicyGraph, name: str, count: int) -> list[_Line]:
     """Evenly spaced levels, the same in all stages: between the store's bounds, or else over what training met."""
     store, found = next(each for each in model.variables if each.origin.name == name), list(slopes.places(graph, name))
-    limits = [np.array([graph.layers[p.t].limits.lower, graph.layers[p.t].limits.upper])[:, p.at] * p.scale for p in found]
+    limits = [each.limits for each in found]
     met = np.concatenate([each.visited[:, each.at] * each.scale for each in found])
     ends = []
     for bound, side, pick in ((store.lower, 0, np.min), (store.upper, 1, np.max)):
@@ -140,5 +140,7 @@ def _other_states(graph: PolicyGraph, lines: Sequence[_Line]) -> list[dict[str, 
         means = place.visited.mean(axis=0) * stage.column_scale[stage.outgoing]
         for name, column, mean in zip(problem.labels.state_names(columns, t + 1), columns, means):
             if len(columns) > 1:
-                rows.append({"stage": t, "state": name, "value": float(mean), "unit": problem.labels.column(column).unit})
+                rows.append(
+                    {"stage": t, "state": name, "value": float(mean), "unit": problem.labels.column(column).unit}
+                )
     return rows

@@ -55,7 +55,9 @@ def fixed_value(variable: ast.Var, unit: Unit, env: Env, evaluator: Evaluator) -
         if side in modifiers:
             limit = evaluator.constant(modifiers[side], env, unit, f"a limit of `{name}`, which is set,")
             if sign * (value - limit) < -1e-9 * abs(value):
-                message = f"`{name}` cannot be {show(Number(value, unit))}: its {side} limit is {show(Number(limit, unit))}"
+                message = (
+                    f"`{name}` cannot be {show(Number(value, unit))}: its {side} limit is {show(Number(limit, unit))}"
+                )
                 raise ModelError(message, node.span, "widen the limit", [(modifiers[side].span, "the limit")])
     if ("integer" in modifiers and not value.is_integer()) or ("binary" in modifiers and value not in (0, 1)):
         hint = "give 0 or 1" if "binary" in modifiers else "give a whole number"
@@ -174,7 +176,10 @@ class BlockOverrides:
                 elif None in indices:
                     message, hint = f"`{step.name}` has no index", f"leave out `[{step.index}]`"
                 else:
-                    message, hint = f"`{step.name}` has no member {step.index}", suggest(str(step.index), map(str, indices))
+                    message, hint = (
+                        f"`{step.name}` has no member {step.index}",
+                        suggest(str(step.index), map(str, indices)),
+                    )
                 yield ModelError(message, place_of(each.name), hint)
                 break
 

@@ -20,7 +20,8 @@ from stochc.policies.sddp.trial_states import SampledPaths
 class Place:
     """A state among those that leave stage t: entry `at`, whose scaled value times `scale` is in the model's unit.
 
-    `probabilities` are those of the stage's nodes, and `visited` the states at which training made cuts.
+    `probabilities` are those of the stage's nodes, `visited` the states at which training made cuts, and `limits` the
+    least and the greatest level that any path could reach by then, in the model's unit.
     """
 
     t: int
@@ -28,6 +29,7 @@ class Place:
     scale: float
     probabilities: Array
     visited: Array
+    limits: Array
 
     def points(self, levels: Array) -> Array:
         """A scaled state for each of these levels, with every other entry at its mean in training."""
@@ -51,7 +53,9 @@ def places(graph: PolicyGraph, name: str) -> Iterator[Place]:
             at, limits = names.index(name), value_function.layer.limits
             # Where the future costs nothing, training makes no cut, and any state will do.
             visited = value_function.visited if len(value_function.visited) else np.clip(0, limits.lower, limits.upper)
-            yield Place(t, at, float(stage.column_scale[stage.outgoing[at]]), probabilities, np.atleast_2d(visited))
+            scale = float(stage.column_scale[stage.outgoing[at]])
+            ends = np.array([limits.lower[at], limits.upper[at]]) * scale
+            yield Place(t, at, scale, probabilities, np.atleast_2d(visited), ends)
 
 
 def worth(graph: PolicyGraph, place: Place, levels: Array) -> Array:

@@ -12,17 +12,7 @@ from stochc.cli import common
 def configure(parser: argparse.ArgumentParser) -> None:
     common.add_model(parser)
     parser.add_argument("--policy", action="append", default=[], metavar="NAME", help="a policy to test; repeatable")
-    split = parser.add_mutually_exclusive_group()
-    split.add_argument(
-        "--folds", type=common.at_least(2), metavar="K", help="test episode i in fold i mod K (default 5)"
-    )
-    split.add_argument("--test-from", metavar="DATE", help="walk forward from DATE, fitting on earlier episodes alone")
-    parser.add_argument(
-        "--refit-every", type=common.at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
-    )
-    parser.add_argument("--fit-last", type=common.at_least(2), metavar="N", help="fit on the latest N episodes only")
-    parser.add_argument("--carry", action="store_true", help="one continuous run: carry states and commitments on")
-    parser.add_argument("--stride", type=common.at_least(1), metavar="N", help="start an episode every N stages")
+    common.add_backtesting(parser)
     common.add_solving(parser)
     common.add_scheduler(parser)
 
@@ -61,7 +51,9 @@ def execute(options: argparse.Namespace) -> None:
         mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
         rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
     common.print_table(rows)
-    if once := [(name, *row) for name, own in record["policies"].items() for row in common.decided(own["decided_once"])]:
+    if once := [
+        (name, *row) for name, own in record["policies"].items() for row in common.decided(own["decided_once"])
+    ]:
         held = "sizes" in record["policies"]["foresight"]
         print("Sizes, chosen before the first episode and held through the run" if held else "Decided once an episode")
         common.print_table(once)

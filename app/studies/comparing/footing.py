@@ -17,6 +17,7 @@ from stochc.dsl.ir.units import PLAIN, parse_unit
 from stochc.dsl.values import is_constant
 from stochc.stdlib import CAPITAL, DISCOUNT_RATE, LIFETIME
 
+FOOTING = "comparison"  # its key in the record of a run
 YEAR = 8766.0  # hours
 _SPACING = 1.1  # between the numbers of the paths at which a checksum is kept
 
@@ -51,14 +52,9 @@ class Footing:
         known = {key: record[key] for key in cls.__dataclass_fields__}
         return cls(**known | {"investments": investments})
 
-    def lasting(self, years: float | None) -> Footing:
-        """For episodes that are this long on the calendar."""
-        if years is None or not self.years or not self.weighted_years:
-            return self
-        return replace(self, years=years, weighted_years=self.weighted_years * years / self.years)
-
 
 def footing_of(model: LoadedModel, results: Results) -> Footing:
+    """Dated episodes count with their lengths on the calendar."""
     if not model.has_source:
         return Footing(model.goal, model.problem.process.width == 0, model.problem.risk_neutral)
     simulation, labels = recording(results).simulation, recording(results).labels
@@ -67,7 +63,11 @@ def footing_of(model: LoadedModel, results: Results) -> Footing:
         stage, period = divmod(np.arange(trace.values.shape[1]), labels.periods)
         terms = np.nan_to_num(trace.values, posinf=0, neginf=0) * period_weights(stage + 1, period + 1)
         sums = sums + np.array([terms.sum(axis=1), np.abs(terms).sum(axis=1)])
-    return replace(declared_footing(model.source), checksums=checksums(sums) if sums.any() else [])
+    footing = replace(declared_footing(model.source), checksums=checksums(sums) if sums.any() else [])
+    if (episodes := recording(results).episodes) and footing.years and footing.weighted_years:
+        years = float(np.mean([each.stage_starts[-1] for each in episodes])) / YEAR
+        return replace(footing, years=years, weighted_years=footing.weighted_years * years / footing.years)
+    return footing
 
 
 def declared_footing(model: ir.Model) -> Footing:

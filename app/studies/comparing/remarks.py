@@ -44,7 +44,9 @@ def notes(study: Study) -> list[str]:
     """How to read the means and their differences."""
     said, footings = [], [each.footing for each in study.cases if len(each.totals)]
     if any(row.difference and not row.unpaired and not row.case.footing.certain for row in study.rows):
-        said.append(f"A paired difference is taken {study.noun} by {study.noun}, on {study.noun}s that both cases share.")
+        said.append(
+            f"A paired difference is taken {study.noun} by {study.noun}, on {study.noun}s that both cases share."
+        )
     if not all(each.certain for each in footings):
         independent = ", and take episodes as independent" * (study.noun == "episode")
         said.append(f"Intervals are 95 %. They cover the sampling of {study.noun}s alone{independent}.")
@@ -80,7 +82,9 @@ def _cash_flow(study: Study) -> Iterator[str]:
         "every year and arrives at the year's end, with no tax, inflation, ageing or salvage."
     )
     if study.noun == "episode":
-        tested = _some(_span(len(c.totals) * c.footing.years) for c in study.cases if c.status == OK and c.footing.years)
+        tested = _some(
+            _span(len(c.totals) * c.footing.years) for c in study.cases if c.status == OK and c.footing.years
+        )
         yield f"The tested episodes, {tested} in all, stand for all seasons of all years."
     if any(not np.isclose(each.years or 0, each.weighted_years or 0) for each in footings):
         yield "The horizon's own `discount` is taken out first: the cash flow is the steady one with the same total."
@@ -129,4 +133,6 @@ def _span(years: float | None) -> str:
 
 def _some(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:_MOST_NAMED]) + f" and {len(distinct) - _MOST_NAMED} more" * (len(distinct) > _MOST_NAMED)
+    return ", ".join(distinct[:_MOST_NAMED]) + f" and {len(distinct) - _MOST_NAMED} more" * (
+        len(distinct) > _MOST_NAMED
+    )

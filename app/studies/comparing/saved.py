@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,45 @@ from stochc.dsl.ir.units import parse_unit
 from stochc.persistence import archive
 from stochc.persistence.folders import RUN_RECORD
 from stochc.persistence.stored import stored_model
+from stochc.studies.comparing.appraisal import Terms
 from stochc.studies.comparing.cases import BROKEN, Case
-from stochc.studies.comparing.footing import YEAR, Checksums, Footing, checksums, declared_footing, period_weights
+from stochc.studies.comparing.footing import (
+    FOOTING,
+    YEAR,
+    Checksums,
+    Footing,
+    checksums,
+    declared_footing,
+    period_weights,
+)
 from stochc.studies.comparing.grid import quantity
 from stochc.tables.deferred import pd
 
-FOOTING = "comparison"  # its key in the record of a run
 _AGAIN = "restore it from a copy, or write the folder again"
 _EARLIER_END_VALUES = ("end_value", "left_over")  # which the library once counted among its revenues
 
 
-def read_case(folder: Path, policy: str | None) -> Case:
+def read_cases(
+    folders: Sequence[Path], policy: str | None, capital_costs: Sequence[Any] | None, terms: Terms
+) -> list[Case]:
+    """The cases of some folders, if they can be compared."""
+    first, *others = cases = [_read_case(folder, policy) for folder in folders]
+    for case in others:
+        if case.unit != first.unit:
+            units = [each.unit or "no currency" for each in (first, case)]
+            raise StochcError(f"{first.name} is in {units[0]}, but {case.name} is in {units[1]}", "use one currency")
+        if case.footing.goal != first.footing.goal:
+            message = f"{first.name} gives a {first.footing.goal}, but {case.name} gives a {case.footing.goal}"
+            raise StochcError(message, "give both models the same goal, and run one again")
+    if capital_costs is not None and (not isinstance(capital_costs, list | tuple) or len(capital_costs) != len(cases)):
+        raise StochcError(f"{len(cases)} folders need as many capital costs", "give one for each, in order; 0 for none")
+    for case, cost in zip(cases, capital_costs or [None] * len(cases)):
+        terms.check(case.footing, f"the run in {case.name}", capital_costs is not None)
+        case.capital_cost = None if capital_costs is None else _money(cost, case)
+    return cases
+
+
+def _read_case(folder: Path, policy: str | None) -> Case:
     """`policy` picks one of a backtest's. By default it is the first."""
     if not (folder / RUN_RECORD).is_file():
         fault = "holds no results of stochc" if folder.is_dir() else "is not a folder"
@@ -37,7 +66,7 @@ def read_case(folder: Path, policy: str | None) -> Case:
         raise DataError(f"the records in {folder} are damaged ({type(error).__name__}: {error})", _AGAIN) from None
 
 
-def money(given: Any, case: Case) -> float:
+def _money(given: Any, case: Case) -> float:
     """An amount such as "1.2 MEUR", in a case's currency. A plain number is in that currency already."""
     parts = quantity(str(given))
     factor = parts and (parse_unit(parts[1]).to(parse_unit(case.unit)) if parts[1] else 1.0)
@@ -63,7 +92,9 @@ def _case(folder: Path, run: dict[str, Any], policy: str | None) -> Case:
         raise StochcError(f"{folder} has no policy `{name}`", suggest(name, policies))
     if (own := policies[name]) is None:
         raise StochcError(f"the run in {folder} simulated no paths", "run it again with --simulations 1000")
-    items = _totals(_file(folder, run, "totals"), name if tested else None, own.get("count") or summary["episodes"], own)
+    items = _totals(
+        _file(folder, run, "totals"), name if tested else None, own.get("count") or summary["episodes"], own
+    )
     about = own if tested else summary
     case = Case(
         str(folder), dict(run["model"]["params"]), unit=summary["unit"], policy=name, seed=run["seed"],

@@ -13,7 +13,7 @@ import numpy as np
 
 from stochc.base.errors import StochcError, suggest
 from stochc.studies.comparing.appraisal import Appraisal, Appraiser, Terms
-from stochc.studies.comparing.cases import OK, Case, Estimate, difference, why_unpaired
+from stochc.studies.comparing.cases import OK, Case, Estimate, difference, spans_differ, why_unpaired
 from stochc.tables.deferred import pd
 
 
@@ -40,7 +40,7 @@ def base_position(names: Sequence[str], base: Any) -> int:
         return 0
     tidy = ["".join(name.split()) for name in names]
     text = "".join(str(base).split())
-    if not isinstance(base, Integral) and (found := [i for i, name in enumerate(tidy) if name == text.rstrip("/")]):
+    if not isinstance(base, Integral) and (found := [i for i, name in enumerate(tidy) if name == text]):
         return found[0]
     if text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
         return int(text) - 1
@@ -55,6 +55,8 @@ class Study:
         self.cases, self.base, self.terms, self.goal, self.swept = cases, cases[base], terms, goal, swept
         self.base_number = base + 1
         self.unit = next((each.unit for each in (self.base, *cases) if len(each.totals)), "")
+        valid = [each for each in cases if each.status == OK]
+        self.spans_differ = any(spans_differ(each, valid[0]) for each in valid)
         self.noun = "episode" if any(each.episodes for each in cases) else "path"
 
     @cached_property
@@ -98,7 +100,9 @@ class Study:
         ], figures.index)  # fmt: skip
         closing = {"unit": self.unit, "message": [each.message.partition("\n")[0] for each in self.cases]}
         taken = {"case", *figures, *closing}
-        names = {f"{name}_value" if name in taken else name: [c.params[name] for c in self.cases] for name in self.swept}
+        names = {
+            f"{name}_value" if name in taken else name: [c.params[name] for c in self.cases] for name in self.swept
+        }
         opening = pd.DataFrame(names or {"folder": [each.name for each in self.cases]})
         table = pd.concat([opening, figures.astype({"paired": "boolean"}), chosen], axis=1).assign(**closing)
         return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="case"))

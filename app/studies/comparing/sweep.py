@@ -24,7 +24,7 @@ from stochc.persistence.provenance import table_hash
 from stochc.persistence.stored import LIBRARY
 from stochc.policies.base import Run
 from stochc.policies.evaluation.simulator import common_paths, simulate
-from stochc.studies.backtesting import default_policy, episode_years, run_backtest
+from stochc.studies.backtesting import default_policy, run_backtest
 from stochc.studies.comparing import store
 from stochc.studies.comparing.cases import BROKEN, Case
 from stochc.studies.comparing.footing import footing_of
@@ -102,7 +102,13 @@ def run_cases(
         cases = pool.map(grid, finished)
     if all(each.status == "error" for each in cases):
         job.evaluate(job.reader.read(grid[0]))
-    return cases
+    first = next((each for each in cases if len(each.totals)), cases[0])
+    return [each if each.unit == first.unit or not len(each.totals) else _in_other_money(each, first) for each in cases]
+
+
+def _in_other_money(case: Case, first: Case) -> Case:
+    message = f"it is in {case.unit or 'no currency'}, but {first.name} is in {first.unit or 'no currency'}"
+    return Case(case.name, case.params, "error", message)
 
 
 @dataclass(frozen=True)
@@ -181,7 +187,6 @@ class _Cases:
             )  # fmt: skip
             (results,) = backtest.policies.values()
             case = self._case(model, results)
-            case.footing = case.footing.lasting(episode_years(backtest))
             case.episodes = [str(each) for each in recording(results).paths]
             case.data = sorted(map(table_hash, model.source.tables.values()))
             return case
@@ -191,7 +196,10 @@ class _Cases:
         problem = method.problem
         paths = common_paths(problem, plan.simulations if problem.process.width else 1, run)
         case = self._case(model, Results(simulate(method, paths, run, halve=True), problem.labels))
-        case.objective, case.policy_status = None if method.objective is None else float(method.objective), method.status
+        case.objective, case.policy_status = (
+            None if method.objective is None else float(method.objective),
+            method.status,
+        )
         case.stream = None if isinstance(paths, int) else store.digest(paths.tobytes())
         case.warnings += [f"the policy stopped early or in doubt: {method.reason}"] * (method.status in _DOUBTFUL)
         return case
