@@ -20,7 +20,7 @@ from stochc.studies.comparing import remarks, saved, sweep
 from stochc.studies.comparing.appraisal import Terms
 from stochc.studies.comparing.footing import declared_footing
 from stochc.studies.comparing.grid import grid
-from stochc.studies.comparing.study import Study, base_position
+from stochc.studies.comparing.study import Study, base_positions
 from stochc.tables.deferred import pd
 
 Folder = str | os.PathLike[str]
@@ -78,7 +78,7 @@ class Comparison:
             'ok'
         """
         study = self._study
-        record = {"goal": study.goal, "unit": study.unit, "base": study.base_number, "cases": study.record()}
+        record = {"goal": study.goal, "unit": study.unit, "cases": study.record()}
         record |= {"reused": sum(each.reused for each in study.cases), "warnings": self.warnings}
         return record | {"notes": remarks.notes(study), "assumptions": remarks.assumptions(study)}
 
@@ -144,11 +144,11 @@ def compare(
     out, terms = _output(out), Terms.read(lifetime, discount_rate)
     if out and out.folder.resolve() in [each.resolve() for each in paths]:
         raise StochcError(f"{out.folder} is one of the folders that are compared", "write into another")
-    position = base_position(list(map(str, paths)), Path(base) if isinstance(base, str) else base)
+    bases = base_positions(list(map(str, paths)), Path(base) if isinstance(base, str) else base)
     cases = saved.read_cases(paths, policy, capital_costs, terms)
-    result = Comparison(study := Study(cases, position, terms, cases[0].footing.goal))
+    result = Comparison(study := Study(cases, bases, terms, cases[0].footing.goal))
     if out:
-        _write(out, study, result, compared_record(out.options, paths, position))
+        _write(out, study, result, compared_record(out.options, paths, bases[0]))
     return result
 
 
@@ -164,12 +164,12 @@ def run_sweep(
 ) -> Comparison:
     """All that can be refused is refused before any case is run."""
     out, combinations = _output(out), grid(over)
-    position = base_position(list(map(sweep.case_name, combinations)), base)
+    bases = base_positions(list(map(sweep.case_name, combinations)), base, combinations)
     terms.check(declared_footing(model.source), "the model", capital_cost is not None)
     if capital_cost is not None and not isinstance(capital_cost, str):
         capital_cost = f"{capital_cost} {model.source.money}"
     cases = sweep.run_cases(model, combinations, plan, run, capital_cost, out and out.folder)
-    result = Comparison(study := Study(cases, position, terms, model.goal, list(combinations[0])))
+    result = Comparison(study := Study(cases, bases, terms, model.goal, list(combinations[0])))
     if out:
         _write(out, study, result, run_record("sweep", out.options, run.seed, model))
     return result

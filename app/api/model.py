@@ -250,6 +250,7 @@ class Model:
             backtest: True to test on history, or the arguments of `backtest` that say how, as in {"folds": 3}.
             simulations: Otherwise, how many paths to simulate. By default 1,000.
             base: The case that the others are compared with, by its number from 1 or its name. By default the first.
+                With one parameter's value, such as "bess.energy=0 MWh", each case's base differs from it in that alone.
             capital_cost: The outlay, such as "bess.energy * 250 EUR/kWh", in place of those that the model declares.
             lifetime: The years over which an outlay earns, likewise.
             discount_rate: The yearly rate of the NPV, such as 0.07, likewise.

@@ -11,7 +11,6 @@ _EXIT_STATUS = {"ok": 0, "constraints_broken": 0, "infeasible": 3, "unbounded": 
 
 
 def add_appraisal(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--base", metavar="CASE", help="the number or name of the case to compare with (default 1)")
     parser.add_argument("--lifetime", metavar="YEARS", help="for the NPV and IRR, in place of the model's own")
     parser.add_argument("--discount-rate", type=_share, metavar="RATE", help="for the NPV, such as 0.07, likewise")
 

@@ -62,7 +62,9 @@ def tables(study: Study) -> list[Table]:
     columns["remark"] = [_remark(study, row) for row in rows]
     found = [_table(f"{('Mean ' * bool(among or counts) + study.goal).capitalize()}{money}{among}{by}", columns)]
     whose = "Each case as an investment" if study.goal == "profit" else "Each case's saving as an investment"
-    kinds = {whose: [row.appraisal for row in rows], "Incremental, against the base": [row.increment for row in rows]}
+    kinds = {whose: [row.appraisal for row in rows]}
+    if any(row.appraisal and (row.appraisal.outlay or row.appraisal.cash_flow) for row in rows if row.case is row.base):
+        kinds["Incremental, against the base"] = [row.increment for row in rows]
     for title, appraisals in kinds.items():
         if any(appraisals):
             found.append(_table(title + "," * bool(money) + money, _names(study) | _appraisals(appraisals)))
@@ -98,7 +100,8 @@ def offered_charts(study: Study) -> dict[str, Callable[[], Chart]]:
     valid, nothing = [row for row in study.rows if row.case.status == OK], Estimate(0.0, 0.0, 0.0)
     npvs = {row.number: row.appraisal.npv for row in valid if row.appraisal and row.appraisal.npv}
     differences = {row.number: row.difference for row in valid if row.difference}
-    base, sign = {study.base_number: nothing}, 1 if study.goal == "profit" else -1
+    base = {row.number: nothing for row in valid if row.case is row.base}
+    sign = 1 if study.goal == "profit" else -1
     figures = {
         "npv": ("NPV", npvs, 1) if sign > 0 else ("NPV against the base", npvs and base | npvs, 1),
         "mean": (f"mean {study.goal}", {row.number: row.total for row in valid if row.total}, sign),
@@ -187,7 +190,8 @@ def _exact(value: float | None) -> Rounded:
 
 
 def _remark(study: Study, row: Row) -> str:
-    said = ["base"] * (row.case is study.base) + ["not paired"] * bool(row.unpaired)
+    said = ["base"] if row.case is row.base else [f"against case {row.base_number}"] * (len(set(study.bases)) > 1)
+    said += ["not paired"] * bool(row.unpaired)
     return ", ".join(said + [f"no result: {row.case.status.replace('_', ' ')}"] * (row.case.status != OK))
 
 

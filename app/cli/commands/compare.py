@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--capital-cost", action="append", metavar="AMOUNT", help='an outlay, such as "1.2 MEUR"; once for each folder'
     )
+    parser.add_argument("--base", metavar="DIR", help="the folder to compare with; by default the first")
     comparing.add_appraisal(parser)
     common.add_output(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")

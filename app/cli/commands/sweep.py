@@ -29,6 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="EXPR",
         help='the outlay, such as "bess.energy * 250 EUR/kWh"; by default the model\'s',
     )
+    parser.add_argument(
+        "--base", metavar="CASE", help="the case to compare with: its number (default 1), or a swept NAME=VALUE"
+    )
     comparing.add_appraisal(parser)
     parser.add_argument("--backtest", action="store_true", help="test on history; the options below imply it")
     common.add_backtesting(parser)
@@ -42,7 +45,7 @@ def execute(options: argparse.Namespace) -> int:
     if len(over) < len(options.over):
         raise StochcError("--over names a parameter twice", "give all of its values in one list")
     for name in over.keys() & fixed.keys():
-        raise StochcError(f"`{name}` is both set and swept", "leave out its --set")
+        common.warn(f"`{name}` is swept, so its --set serves only to load the model")
     asked = {key: value for key in _BACKTEST if (value := getattr(options, key)) is not None and value is not False}
     model, out = common.load_model(options), common.output(options)
     with common.progress_bar() as progress:

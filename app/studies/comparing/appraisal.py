@@ -115,8 +115,8 @@ def replaced_capital(case: Case) -> list[str]:
 class Appraiser:
     """Appraises the cases of one comparison. One that builds nothing takes its lifetime and rate from the others."""
 
-    def __init__(self, cases: Sequence[Case], base: Case, terms: Terms) -> None:
-        self.base, self.terms = base, terms
+    def __init__(self, cases: Sequence[Case], terms: Terms) -> None:
+        self.terms = terms
         valid = [each for each in cases if each.status == OK and each.footing.weighted_years]
         self._projects = {id(each): self._project(each) for each in valid}
         outlays = [each for project in self._projects.values() for each in project.outlays]
@@ -131,32 +131,31 @@ class Appraiser:
         cash = case.estimate(project.cash)
         return _appraise(cash, project.outlays, years, self._rate(project.rates.values()))
 
-    def against_base(self, case: Case) -> Appraisal | None:
-        """What a case gains on the base, against what more it costs to build."""
-        own, base = self._projects.get(id(case)), self._projects.get(id(self.base))
-        if own is None or base is None or self._longest is None:
+    def against(self, case: Case, base: Case) -> Appraisal | None:
+        """What a case gains on its base, against what more it costs to build."""
+        own, other = self._projects.get(id(case)), self._projects.get(id(base))
+        if own is None or other is None or self._longest is None:
             return None
-        before = {(each.name, each.lifetime): each.amount for each in base.outlays}
-        after = {(each.name, each.lifetime): each.amount for each in own.outlays}
+        before, after = ({(each.name, each.lifetime): each.amount for each in p.outlays} for p in (other, own))
         extra = [
             Outlay(key[0], after.get(key, 0.0) - before.get(key, 0.0), key[1])
             for key in after | before
             if not math.isclose(after.get(key, 0.0), before.get(key, 0.0), rel_tol=1e-8, abs_tol=1e-9)
         ]
         years = max((each.lifetime for each in extra or own.outlays), default=self._longest)
-        declared = base.rates | own.rates
+        declared = other.rates | own.rates
         rate = self._rate(declared[each.name] for each in extra or own.outlays if each.name in declared)
-        return _appraise(difference(case, own.cash, self.base, base.cash), extra, years, rate)
+        return _appraise(difference(case, own.cash, base, other.cash), extra, years, rate)
 
-    def between(self, case: Case) -> Appraisal | None:
-        """As `against_base`, but with the difference of the two NPVs that `alone` gives, each on its own terms."""
-        own, base, extra = self.alone(case), self.alone(self.base), self.against_base(case)
-        if own is None or base is None or extra is None:
+    def between(self, case: Case, base: Case) -> Appraisal | None:
+        """As `against`, but with the difference of the two NPVs that `alone` gives, each on its own terms."""
+        own, other, extra = self.alone(case), self.alone(base), self.against(case, base)
+        if own is None or other is None or extra is None:
             return None
-        extra = replace(extra, years=own.years, rate=own.rate, irr=extra.irr if own.years == base.years else None)
-        if own.npv is None or base.npv is None:
+        extra = replace(extra, years=own.years, rate=own.rate, irr=extra.irr if own.years == other.years else None)
+        if own.npv is None or other.npv is None:
             return replace(extra, npv=None)
-        return replace(extra, npv=difference(case, self._npvs(case, own), self.base, self._npvs(self.base, base)))
+        return replace(extra, npv=difference(case, self._npvs(case, own), base, self._npvs(base, other)))
 
     def _npvs(self, case: Case, appraisal: Appraisal) -> Array:
         project, rate = self._projects[id(case)], appraisal.rate or 0.0

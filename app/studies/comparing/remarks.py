@@ -25,16 +25,16 @@ def warnings(study: Study) -> list[str]:
             said.insert(0, f"no result ({case.status}): {case.message}")
         if row.unpaired:
             said.append(f"not paired with the base, since {row.unpaired}; the interval is for independent samples")
-        if row.difference and spans_differ(case, study.base):
-            said.append(f"a total covers {_span(case.footing.years)}, and the base's {_span(study.base.footing.years)}")
-        if row.difference and case.policy != study.base.policy:
-            said.append(f"the policy is `{case.policy}`, and the base's is `{study.base.policy}`")
+        if row.difference and spans_differ(case, row.base):
+            said.append(f"a total covers {_span(case.footing.years)}, and the base's {_span(row.base.footing.years)}")
+        if row.difference and case.policy != row.base.policy:
+            said.append(f"the policy is `{case.policy}`, and the base's is `{row.base.policy}`")
         for text in said:
             found.setdefault(text, []).append(row.number)
     texts = [f"case{'s' * (len(numbers) > 1)} {_some(map(str, numbers))}: {text}" for text, numbers in found.items()]
     valid = [each for each in study.cases if each.status == OK]
-    if valid and study.base.status != OK:
-        texts.append(f"the base, case {study.base_number}, has no result to compare with; choose another with --base")
+    if lost := _some(str(row.base_number) for row in study.rows if row.case.status == OK != row.base.status):
+        texts.append(f"the base, case {lost}, has no result to compare with; choose another with --base")
     if study.swept and len(valid) > 1 and all(np.array_equal(each.totals, valid[0].totals) for each in valid):
         texts.append(f"every case has the same totals, so {_some(study.swept)} made no difference")
     return texts
@@ -46,6 +46,12 @@ def notes(study: Study) -> list[str]:
     if any(row.difference and not row.unpaired and not row.case.footing.certain for row in study.rows):
         said.append(
             f"A paired difference is taken {study.noun} by {study.noun}, on {study.noun}s that both cases share."
+        )
+    if len(set(study.bases)) == 1 and sum(len({c.params[name] for c in study.cases}) > 1 for name in study.swept) > 1:
+        name, value = next(iter(study.rows[0].base.params.items()))
+        said.append(
+            "Every case has the same base, so a difference is the effect of all the parameters together. For that of "
+            f'one alone, give its value, as in --base "{name}={value}".'
         )
     if not all(each.certain for each in footings):
         independent = ", and take episodes as independent" * (study.noun == "episode")

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Row:
 
     number: int
     case: Case
+    base_number: int
+    base: Case
     total: Estimate | None = None
     difference: Estimate | None = None
     unpaired: str | None = None
@@ -34,35 +36,45 @@ class Row:
     increment: Appraisal | None = None
 
 
-def base_position(names: Sequence[str], base: Any) -> int:
-    """`base` is a case's name, or its number from 1."""
-    if base is None:
-        return 0
-    tidy = ["".join(name.split()) for name in names]
-    text = "".join(str(base).split())
-    if not isinstance(base, Integral) and (found := [i for i, name in enumerate(tidy) if name == text]):
-        return found[0]
+def base_positions(names: Sequence[str], base: Any, grid: Sequence[Mapping[str, str]] = ()) -> list[int]:
+    """For each case, the position of its base. `base` is a case's name, or its number from 1.
+
+    In a `grid` it may also be one parameter's value. A case's base then has that value, and its own for the others.
+    """
+    text = "1" if base is None else _squeezed(str(base))
+    if isinstance(base, str | PathLike) and (found := [i for i, name in enumerate(names) if _squeezed(name) == text]):
+        return found[:1] * len(names)
     if text.isascii() and text.isdigit() and 1 <= int(text) <= len(names):
-        return int(text) - 1
-    hint = f"give a number from 1 to {len(names)}" if text.isdigit() else suggest(str(base), names)
+        return [int(text) - 1] * len(names)
+    values = {f"{name}={value}": {name: value} for params in grid for name, value in params.items()}
+    for fixed in (fixed for name, fixed in values.items() if _squeezed(name) == text):
+        positions = {tuple(params.values()): i for i, params in enumerate(grid)}
+        return [positions[tuple({**params, **fixed}.values())] for params in grid]
+    hint = f"give a number from 1 to {len(names)}" if text.isdigit() else suggest(str(base), [*names, *values])
     raise StochcError(f"there is no case `{base}` to take as the base", hint)
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.split())
 
 
 class Study:
     """What stands behind `stochc.Comparison`. `swept` names the parameters of a sweep, and is empty for saved runs."""
 
-    def __init__(self, cases: Sequence[Case], base: int, terms: Terms, goal: str, swept: Sequence[str] = ()) -> None:
-        self.cases, self.base, self.terms, self.goal, self.swept = cases, cases[base], terms, goal, swept
-        self.base_number = base + 1
-        self.unit = next((each.unit for each in (self.base, *cases) if len(each.totals)), "")
+    def __init__(
+        self, cases: Sequence[Case], bases: Sequence[int], terms: Terms, goal: str, swept: Sequence[str] = ()
+    ) -> None:
+        self.cases, self.bases, self.terms, self.goal, self.swept = cases, bases, terms, goal, swept
+        self.unit = next((each.unit for each in cases if len(each.totals)), "")
         valid = [each for each in cases if each.status == OK]
         self.spans_differ = any(spans_differ(each, valid[0]) for each in valid)
         self.noun = "episode" if any(each.episodes for each in cases) else "path"
 
     @cached_property
     def rows(self) -> list[Row]:
-        appraiser, base, rows = Appraiser(self.cases, self.base, self.terms), self.base, []
-        for number, case in enumerate(self.cases, 1):
+        appraiser, rows = Appraiser(self.cases, self.terms), []
+        for number, (case, position) in enumerate(zip(self.cases, self.bases), 1):
+            base = self.cases[position]
             figures: dict[str, Any] = {"total": case.estimate(case.totals) if len(case.totals) else None}
             if self.goal == "profit":
                 figures["appraisal"] = appraiser.alone(case)
@@ -70,16 +82,16 @@ class Study:
                 figures["difference"] = difference(case, case.totals, base, base.totals)
                 figures["unpaired"] = why_unpaired(case, base)
                 if self.goal == "profit":
-                    figures["increment"] = appraiser.between(case)
+                    figures["increment"] = appraiser.between(case, base)
                 else:
-                    figures["appraisal"] = appraiser.against_base(case)
-            rows.append(Row(number, case, **figures))
+                    figures["appraisal"] = appraiser.against(case, base)
+            rows.append(Row(number, case, position + 1, base, **figures))
         return rows
 
     def record(self) -> list[dict[str, Any]]:
         """The rows in plain values."""
         return [
-            {"case": row.number, "name": row.case.name, "params": row.case.params}
+            {"case": row.number, "name": row.case.name, "params": row.case.params, "base": row.base_number}
             | {"status": row.case.status, "message": row.case.message, "policy": row.case.policy}
             | (row.total._asdict() if row.total else dict.fromkeys(Estimate._fields))
             | {"count": len(row.case.totals), "objective": row.case.objective}
@@ -117,6 +129,7 @@ class Study:
     def _cells(self, row: Row) -> Iterator[tuple[str, Any]]:
         yield "status", row.case.status
         yield from zip(Estimate._fields, row.total or [math.nan] * 3)
+        yield "base", row.base_number
         yield from _spread("difference", row.difference)
         yield "paired", None if row.difference is None else row.unpaired is None
         yield "objective", math.nan if row.case.objective is None else row.case.objective

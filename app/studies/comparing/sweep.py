@@ -14,7 +14,7 @@ from stochc.core.model import LoadedModel
 from stochc.core.once import decided_on_paths
 from stochc.core.results import Results, breach, recording
 from stochc.dsl import ir
-from stochc.dsl.errors import InfeasibleError, ModelError, SolverError, Source, Span, UnboundedError
+from stochc.dsl.errors import InfeasibleError, LocatedError, ModelError, SolverError, Source, Span, UnboundedError
 from stochc.dsl.ir.affine import Ref
 from stochc.dsl.semantics.elaborator import elaborate
 from stochc.dsl.semantics.inputs import Stored
@@ -101,7 +101,11 @@ def run_cases(
     with executor(job, workers) as pool:
         cases = pool.map(grid, finished)
     if all(each.status == "error" for each in cases):
-        job.evaluate(job.reader.read(grid[0]))
+        try:
+            job.evaluate(job.reader.read(grid[0]))
+        except LocatedError as error:
+            error.remarks.append(f"no case could be run; this is the error of the first, {case_name(grid[0])}")
+            raise
     first = next((each for each in cases if len(each.totals)), cases[0])
     return [each if each.unit == first.unit or not len(each.totals) else _in_other_money(each, first) for each in cases]
 
