@@ -78,7 +78,7 @@ class Comparison:
             'ok'
         """
         study = self._study
-        record = {"goal": study.goal, "unit": study.unit, "cases": study.record()}
+        record: dict[str, Any] = {"goal": study.goal, "unit": study.unit, "cases": study.record()}
         record |= {"reused": sum(each.reused for each in study.cases), "warnings": self.warnings}
         return record | {"notes": remarks.notes(study), "assumptions": remarks.assumptions(study)}
 
@@ -168,7 +168,7 @@ def run_sweep(
     terms.check(declared_footing(model.source), "the model", capital_cost is not None)
     if capital_cost is not None and not isinstance(capital_cost, str):
         capital_cost = f"{capital_cost} {model.source.money}"
-    cases = sweep.run_cases(model, combinations, plan, run, capital_cost, out and out.folder)
+    cases = sweep.run_cases(model, combinations, plan, run, capital_cost, out.folder if out else None)
     result = Comparison(study := Study(cases, bases, terms, model.goal, list(combinations[0])))
     if out:
         _write(out, study, result, run_record("sweep", out.options, run.seed, model))

@@ -131,7 +131,12 @@ def profile(x: Array, y: Array, spans: Array, best: tuple[float, float], xlabel:
     """Candidates along one parameter, with the `spans[2, candidate]` of their errors."""
     kept = _spread(len(x))
     x, y, (low, high) = np.asarray(x)[kept], np.asarray(y)[kept], np.asarray(spans)[:, kept]
-    points: dict[str, Any] = {"type": "scatter", "mode": "lines+markers" if joined else "markers", "x": listed(x), "y": listed(y)}
+    points: dict[str, Any] = {
+        "type": "scatter",
+        "mode": "lines+markers" if joined else "markers",
+        "x": listed(x),
+        "y": listed(y),
+    }
     points |= {"marker": {"size": 5, "color": BLUE}, "line": {"width": 1.4}}
     points["hovertext"] = [estimate(a, b, c, "") for a, b, c in zip(y, low, high)]
     points["hovertemplate"] = "at %{x}: %{hovertext}<extra></extra>"

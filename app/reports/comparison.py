@@ -26,23 +26,29 @@ _BLANK = Rounded("")
 
 
 def answer(study: Study) -> str:
-    valid = [row for row in study.rows if row.case.status == OK and row.total]
-    opening = f"{counted(len(study.rows), 'case')}, of which {len(valid) or 'none'} gave a result."
-    if not valid:
-        return opening
-    sign, said = 1 if study.goal == "profit" else -1, [opening] * (len(valid) < len(study.rows))
-    if not study.spans_differ:
-        row, total = max(((row, row.total) for row in valid if row.total), key=lambda pair: sign * pair[1].mean)
-        what = f"{'highest' if sign > 0 else 'lowest'} {'mean ' * (not row.case.footing.certain)}{study.goal}"
-        said.append(f"The {what} is {estimate(*total, study.unit)}, in case {row.number}: {row.case.name}.")
-    if npvs := [(row, row.appraisal.npv) for row in valid if row.appraisal and row.appraisal.npv]:
-        row, npv = max(npvs, key=lambda pair: pair[1].mean)
-        if npv.mean > 0:
-            what = "highest NPV" + " against the base" * (sign < 0)
-            said.append(f"The {what} is {estimate(*npv, study.unit)}, in case {row.number}: {row.case.name}.")
-        else:
-            said.append(f"No case has an NPV above zero{' against the base' * (sign < 0)}.")
-    return " ".join(said) or "The cases cover different lengths of time, so their totals cannot be ranked."
+    valid = [row for row in study.rows if row.case.status == OK]
+    said = [f"Of {counted(len(study.rows), 'case')}, {len(valid) or 'none'} gave a result."]
+    said *= len(valid) < len(study.rows)
+    sign, against = (1, "") if study.goal == "profit" else (-1, " against the base")
+    if study.spans_differ:
+        said.append("The cases cover different lengths of time, so their totals cannot be ranked.")
+    elif valid:
+        what = f"{'highest' if sign > 0 else 'lowest'} {'mean ' * (not valid[0].case.footing.certain)}{study.goal}"
+        said.append(_best(study, what, [(row, row.total) for row in valid if row.total], sign, by_npv=False))
+    npvs = [(row, row.appraisal.npv) for row in valid if row.appraisal and row.appraisal.npv]
+    if any(npv.mean > 0 for _, npv in npvs):
+        said.append(_best(study, f"highest NPV{against}", npvs, 1, by_npv=True))
+    elif npvs:
+        said.append(f"No case has an NPV above zero{against}.")
+    return " ".join(said)
+
+
+def _best(study: Study, what: str, figures: Sequence[tuple[Row, Estimate]], sign: int, by_npv: bool) -> str:
+    (row, best), *others = sorted(figures, key=lambda pair: -sign * pair[1].mean)
+    said = f"The {what} is {estimate(*best, study.unit)}, in case {row.number}: {row.case.name}."
+    if others and study.too_close(row, others[0][0], by_npv):
+        said += f" Its lead over case {others[0][0].number} is within the sampling error."
+    return said
 
 
 def tables(study: Study) -> list[Table]:

@@ -93,7 +93,7 @@ def _lines(model: ir.Model, graph: PolicyGraph, name: str, count: int) -> list[_
     for bound, side, pick in ((store.lower, 0, np.min), (store.upper, 1, np.max)):
         declared = pick(bound) if isinstance(bound, float | np.ndarray) else np.inf
         ends.append(next(each for each in (declared, pick(np.array(limits)[:, side]), pick(met)) if np.isfinite(each)))
-    levels, step = np.linspace(*ends, count if ends[1] > ends[0] else 1), _STEP * (ends[1] - ends[0])
+    levels, step = np.linspace(ends[0], ends[1], count if ends[1] > ends[0] else 1), _STEP * (ends[1] - ends[0])
     lines = []
     for place, (low, high) in zip(found, limits):
         reachable = (levels >= low - 1e-6 * step) & (levels <= high + 1e-6 * step)

@@ -73,10 +73,10 @@ class Step(NamedTuple):
     """A name on the way to a block, and its index as results spell it. A path without one means every member."""
 
     name: str
-    index: str | None = None
+    member: str | None = None
 
     def reaches(self, block: Step) -> bool:
-        return self.name == block.name and self.index in (None, block.index)
+        return self.name == block.name and self.member in (None, block.member)
 
 
 def _index(text: str) -> str:
@@ -117,7 +117,7 @@ class BlockOverrides:
             message = f"the model has no asset, market, process, policy or horizon `{steps[0].name}`"
             raise ModelError(message, place, suggest(steps[0].name, owners))
         self._given.append(own)
-        self._given.sort(key=lambda each: [step.index is not None for step in each.steps])  # the narrowest wins
+        self._given.sort(key=lambda each: [step.member is not None for step in each.steps])  # the narrowest wins
 
     def written(self) -> list[str]:
         """The dotted name of each setting in the model's top-level blocks."""
@@ -153,7 +153,7 @@ class BlockOverrides:
             default = self._behind(before.value) if before else self._as_text(each)
             value = read_override(each.name, each.text, default, self._root)
             settings[each.key.text] = ast.Setting(each.key.span, each.key, value)
-        return replace(block, settings=settings)  # type: ignore[return-value]
+        return replace(block, settings=settings)
 
     def values(self) -> Mapping[str, object]:
         """What each override of an instance's parameter came to, in the last instance that it reached."""
@@ -168,17 +168,17 @@ class BlockOverrides:
                 blocks = {block for block in here if step.reaches(block[depth])}
                 if blocks:
                     continue
-                indices = [block[depth].index for block in here if block[depth].name == step.name]
+                indices = [block[depth].member for block in here if block[depth].name == step.name]
                 if not indices:
                     owner = f"`{each.steps[depth - 1].name}`" if depth else "the model"
                     message = f"{owner} holds no asset, market or process `{step.name}`"
                     hint = suggest(step.name, (block[depth].name for block in here))
                 elif None in indices:
-                    message, hint = f"`{step.name}` has no index", f"leave out `[{step.index}]`"
+                    message, hint = f"`{step.name}` has no index", f"leave out `[{step.member}]`"
                 else:
                     message, hint = (
-                        f"`{step.name}` has no member {step.index}",
-                        suggest(str(step.index), map(str, indices)),
+                        f"`{step.name}` has no member {step.member}",
+                        suggest(str(step.member), map(str, indices)),
                     )
                 yield ModelError(message, place_of(each.name), hint)
                 break

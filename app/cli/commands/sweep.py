@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 
-import stochc
 from stochc import StochcError
 from stochc.cli import common, comparing
 

@@ -45,7 +45,7 @@ class Terms:
             raise StochcError(f"the lifetime cannot be {lifetime!r}", 'give a time above 0, such as "15 year"')
         if rate is not None and not (isinstance(rate, Real) and 0 <= float(rate) < 1):
             raise StochcError(f"the discount rate cannot be {rate!r}", "give a yearly share below 1, such as 0.07")
-        return cls(years and float(years), None if rate is None else float(rate))
+        return cls(None if years is None else float(years), None if rate is None else float(rate))
 
     def check(self, footing: Footing, who: str, capital_given: bool) -> None:
         """Refuse a request for an NPV that could not be met."""

@@ -22,7 +22,7 @@ YEAR = 8766.0  # hours
 _SPACING = 1.1  # between the numbers of the paths at which a checksum is kept
 
 Checksums = list[list[float]]
-"""For some counts of paths: that count, a weighted sum of the processes' values on so many, and the sum of its sizes."""
+"""For some counts of paths: the count, a weighted sum of the processes' values on so many, and that of their sizes."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Footing:
     """`years` is the length of a path, or of the mean episode, and None if the horizon has no `step`.
 
     A steady cash flow of 1 a year adds `weighted_years` to a total, under the horizon's own discount. `investments`
-    gives the lifetime and the discount rate of each cost that is an annuity, and `end_values` the items that are no cash.
+    gives the lifetime and the discount rate of each cost that is an annuity. `end_values` are no cash.
     """
 
     goal: str
@@ -49,8 +49,8 @@ class Footing:
     def from_dict(cls, record: Mapping[str, Any]) -> Footing:
         """Strict JSON spells an endless lifetime as null."""
         investments = {name: [life or math.inf, rate] for name, (life, rate) in record["investments"].items()}
-        known = {key: record[key] for key in cls.__dataclass_fields__}
-        return cls(**known | {"investments": investments})
+        known: dict[str, Any] = {key: record[key] for key in cls.__dataclass_fields__}
+        return replace(cls(**known), investments=investments)
 
 
 def footing_of(model: LoadedModel, results: Results) -> Footing:
@@ -80,7 +80,9 @@ def declared_footing(model: ir.Model) -> Footing:
     costs, investments = {each.origin.family for each in model.costs}, {}
     for owner, own in model.reported_parameters().items():
         name = f"{owner}.{CAPITAL}" if owner else CAPITAL
-        terms = [(own.get(LIFETIME), parse_unit("year")), (own.get(DISCOUNT_RATE), PLAIN)] if name in costs else []
+        terms = (
+            [(own.get(LIFETIME, ""), parse_unit("year")), (own.get(DISCOUNT_RATE, ""), PLAIN)] if name in costs else []
+        )
         if terms and all(is_constant(value) and value.unit.to(unit) for value, unit in terms):
             investments[name] = [value.amount * value.unit.to(unit) for value, unit in terms]
     return Footing(

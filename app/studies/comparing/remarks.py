@@ -84,13 +84,11 @@ def _cash_flow(study: Study) -> Iterator[str]:
     what = "profit" if study.goal == "profit" else "saving against the base"
     covers = f"an episode of {spans}" if study.noun == "episode" else f"the horizon of {spans}"
     yield (
-        f"The yearly cash flow is the mean {what} in {covers}, scaled to a year of {YEAR:,.0f} hours. It is the same in "
-        "every year and arrives at the year's end, with no tax, inflation, ageing or salvage."
+        f"The yearly cash flow is the mean {what} in {covers}, scaled to a year of {YEAR:,.0f} hours. It is the same "
+        "in every year and arrives at the year's end, with no tax, inflation, ageing or salvage."
     )
     if study.noun == "episode":
-        tested = _some(
-            _span(len(c.totals) * c.footing.years) for c in study.cases if c.status == OK and c.footing.years
-        )
+        tested = _some(_span(len(c.episodes) * c.footing.years) for c in study.cases if c.episodes and c.footing.years)
         yield f"The tested episodes, {tested} in all, stand for all seasons of all years."
     if any(not np.isclose(each.years or 0, each.weighted_years or 0) for each in footings):
         yield "The horizon's own `discount` is taken out first: the cash flow is the steady one with the same total."
@@ -122,7 +120,7 @@ def _capital(study: Study) -> Iterator[str]:
     if study.terms.rate is None and any(rate == 0 for _, rate in declared):
         yield "An asset that declares no `discount_rate` has a rate of 0. Give --discount-rate for another."
     if study.terms.lifetime is None and any(len({n for n, _ in c.footing.investments.values()}) > 1 for c in valid):
-        yield "Lifetimes differ, so an NPV covers the longest, and the other assets are renewed at the same yearly cost."
+        yield "Lifetimes differ, so an NPV covers the longest, and other assets are renewed at the same yearly cost."
 
 
 def _missing(study: Study) -> Iterator[str]:

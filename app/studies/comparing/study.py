@@ -71,8 +71,12 @@ class Study:
         self.noun = "episode" if any(each.episodes for each in cases) else "path"
 
     @cached_property
+    def _appraiser(self) -> Appraiser:
+        return Appraiser(self.cases, self.terms)
+
+    @cached_property
     def rows(self) -> list[Row]:
-        appraiser, rows = Appraiser(self.cases, self.terms), []
+        appraiser, rows = self._appraiser, []
         for number, (case, position) in enumerate(zip(self.cases, self.bases), 1):
             base = self.cases[position]
             figures: dict[str, Any] = {"total": case.estimate(case.totals) if len(case.totals) else None}
@@ -87,6 +91,15 @@ class Study:
                     figures["appraisal"] = appraiser.against(case, base)
             rows.append(Row(number, case, position + 1, base, **figures))
         return rows
+
+    def too_close(self, one: Row, other: Row, by_npv: bool) -> bool:
+        """Whether sampling error could explain the lead of one case over another, in the mean or in the NPV."""
+        lead: Estimate | None = difference(one.case, one.case.totals, other.case, other.case.totals)
+        if by_npv:
+            compare = self._appraiser.between if self.goal == "profit" else self._appraiser.against
+            alike = self.goal == "profit" or one.base is other.base
+            lead = found.npv if alike and (found := compare(one.case, other.case)) else None
+        return lead is not None and lead.low < 0 < lead.high
 
     def record(self) -> list[dict[str, Any]]:
         """The rows in plain values."""

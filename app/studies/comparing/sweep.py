@@ -32,7 +32,7 @@ from stochc.studies.solving import solve
 
 _PATHS = 1000
 _BACKTEST = {"folds": None, "test_from": None, "refit_every": None, "fit_last": None, "carry": False, "stride": None}
-_STATUS = {InfeasibleError: "infeasible", UnboundedError: "unbounded", SolverError: "failed"}
+_STATUS: dict[type, str] = {InfeasibleError: "infeasible", UnboundedError: "unbounded", SolverError: "failed"}
 _DOUBTFUL = ("time_limit", "inaccurate")  # statuses of a policy
 
 

@@ -58,7 +58,9 @@ def test_capital_counts_once(load, params, options):
             [80_000 * energy, npv(flows, 0.07), irr(flows)]
         )
     extra = [-80_000] + [YEARLY] * 10
-    assert table.loc[2, ["incremental_npv", "incremental_irr"]].tolist() == pytest.approx([npv(extra, 0.07), irr(extra)])
+    assert table.loc[2, ["incremental_npv", "incremental_irr"]].tolist() == pytest.approx(
+        [npv(extra, 0.07), irr(extra)]
+    )
 
 
 def test_each_case_has_its_own_lifetime_and_rate(load):

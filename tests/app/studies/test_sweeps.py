@@ -111,10 +111,14 @@ def test_a_grid_can_have_a_base_for_each_setting_and_any_number_of_workers(load)
 
 
 def test_a_case_that_fails_is_a_row(cli, write, tmp_path):
-    run = cli("sweep", write(SELLER), "--over", "least=0 MW, 2 MW, 1 h, 1 MW", "--simulations", 5, "--out", tmp_path / "o")
+    run = cli(
+        "sweep", write(SELLER), "--over", "least=0 MW, 2 MW, 1 h, 1 MW", "--simulations", 5, "--out", tmp_path / "o"
+    )
     table = pd.read_csv(tmp_path / "o/cases.csv")
     assert run.status == 0 and table["status"].tolist() == ["ok", "infeasible", "error", "ok"]
-    assert "no result: infeasible" in run.out and "case 2: no result" in run.err and "every case has the same" in run.err
+    assert (
+        "no result: infeasible" in run.out and "case 2: no result" in run.err and "every case has the same" in run.err
+    )
     assert table["mean"].notna().tolist() == [True, False, False, True]
     assert "no result: infeasible" in (tmp_path / "o/report.html").read_text(encoding="utf-8")
     assert cli("sweep", write(SELLER), "--over", "least=2, 3 MW").status == 3
@@ -192,7 +196,7 @@ from stochc.cli import main
 from stochc.studies.comparing.sweep import _Cases
 
 evaluate = _Cases.evaluate
-_Cases.evaluate = lambda job, model: time.sleep(60) if model.params["most"] in ("1 MW", "4 MW") else evaluate(job, model)
+_Cases.evaluate = lambda job, model: time.sleep(60) if model.params["most"][0] in "14" else evaluate(job, model)
 main(sys.argv[1:])
 """
 

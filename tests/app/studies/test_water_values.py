@@ -61,7 +61,10 @@ def test_water_is_worth_the_price_of_all_that_it_yields_below(cli, write, tmp_pa
     assert written["value_per_mwh"].tolist() == pytest.approx([60] * 42) and set(written["time"]) == {"2026-01-02"}
     first = written.groupby("state").last()
     assert first["value_per_hm3"].tolist() == pytest.approx([60 * 1200, 60 * 200])
-    assert first["value"].tolist() == pytest.approx([0.072, 60 * 200]) and first["level_unit"].tolist() == ["m^3", "hm^3"]
+    assert first["value"].tolist() == pytest.approx([0.072, 60 * 200]) and first["level_unit"].tolist() == [
+        "m^3",
+        "hm^3",
+    ]
     assert pd.read_csv(out / "water_value_states.csv")["state"].tolist() == ["high.volume", "low.volume"]
     assert "Value of low.volume, in EUR for each MWh" in cli("water", out).out
     assert len(cli("water", out, "--state", "low.volume", "--levels", 3, "--json").json["water_values"]) == 3
@@ -85,6 +88,10 @@ def test_markov_states_are_averaged_and_a_level_may_be_infeasible(load):
 
 def test_what_has_no_water_values_says_so(examples):
     model = stochc.load(examples / "backends/reservoir.stoch")
-    for kind, states, said in (("tree", [], "--policy sddp"), ("sddp", [], "--state volume"), ("sddp", ["vol"], "mean")):
+    for kind, states, said in (
+        ("tree", [], "--policy sddp"),
+        ("sddp", [], "--state volume"),
+        ("sddp", ["vol"], "mean"),
+    ):
         with pytest.raises(stochc.StochcError, match=said):
             model.solve(kind).water_values(states)
