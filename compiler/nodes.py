@@ -52,7 +52,7 @@ def find_nodes(model: ir.Model) -> list[Node]:
     sums: dict[str, dict[str, Node]] = defaultdict(dict)
     for each in model.deliveries:
         unit = units.get(f"{each.target}.{each.name}" if each.target else each.name, each.unit)
-        if unit.to(parse_unit("MW")) or (unit is PLAIN and each.name == "power"):
+        if each.name == "power" if unit is PLAIN else unit.to(parse_unit("MW")):
             parts = sums[each.target].setdefault(each.name, Node(each.target, each.name, unit, {})).parts
             source = (each.source if owner(each.source) == owner(each.target) else owner(each.source)) or MODEL
             amount = each.amount.times(each.unit.to(unit) or 1.0)  # a bare 0 has no unit
@@ -95,9 +95,12 @@ def _sign_in(row: ir.Constraint, whole: Affine, unit: Unit) -> float:
 def _balanced(model: ir.Model, row: ir.Constraint, members: list[tuple[Node, float]]) -> Node:
     main, sign = max(members, key=lambda pair: (pair[0].name == "power", pair[1]))
     amounts = defaultdict(list)
+    outside = {atom for node, _ in members for s, own in node.parts.items() if s != node.place for atom in own.terms}
     for node, side in members:
         for source, amount in node.parts.items():
-            amounts[source].append(amount.times(side * sign * (node.unit.to(main.unit) or 1.0)))
+            passed_on = source == node.place and amount.terms and outside.issuperset(amount.terms)  # from sum to sum
+            if not passed_on:
+                amounts[source].append(amount.times(side * sign * (node.unit.to(main.unit) or 1.0)))
     parts = {source: affine.add(own) for source, own in amounts.items()}
     connected = {atom for amount in parts.values() for atom in amount.terms}
     others = []

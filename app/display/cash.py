@@ -11,6 +11,7 @@ from stochc.base.arrays import Array
 from stochc.base.statistics import interval
 from stochc.display import charts
 from stochc.display.dispatch import MOST_PARTS
+from stochc.display.figures import Palette
 from stochc.display.page import Chart, Table
 from stochc.display.recorded import Recorded
 from stochc.display.rounding import with_interval
@@ -26,9 +27,9 @@ class Cash:
     markets: dict[str, Array]
     unit: str
 
-    def chart(self) -> Chart:
+    def chart(self, palette: Palette | None = None) -> Chart:
         means = {name: values.mean(axis=0) for name, values in self._largest().items()}
-        return Chart(TITLE, charts.monthly(self.months, means), self.unit, wide=True)
+        return Chart(TITLE, charts.monthly(self.months, means, palette), self.unit, wide=True)
 
     def table(self, folded: bool) -> Table:
         columns = self._largest()

@@ -9,7 +9,20 @@ import numpy as np
 
 from stochc.base.arrays import Array
 from stochc.display import figures
-from stochc.display.figures import BLUE, INK, ORANGE, Figure, axis, colour, faded, label, layout, listed, literal
+from stochc.display.figures import (
+    BLUE,
+    INK,
+    ORANGE,
+    Figure,
+    Palette,
+    axis,
+    colour,
+    faded,
+    label,
+    layout,
+    listed,
+    literal,
+)
 from stochc.display.rounding import estimate
 
 MOST_POINTS = 2000  # of a line
@@ -65,7 +78,7 @@ def intervals(rows: Mapping[str, Sequence[float]], xlabel: str) -> Figure:
     whiskers["x"], whiskers["y"] = whiskers["y"], whiskers["x"]
     spare = max(4 - len(rows), 0) / 2 + 0.5
     names = axis(tickvals=places, ticktext=list(map(label, rows)), range=[len(rows) - 1 + spare, -spare])
-    names |= {"showgrid": False, "zeroline": False, "ticklabelstandoff": 4}
+    names |= {"showgrid": False, "zeroline": False}
     return {"data": [bars, whiskers], "layout": layout(axis(xlabel, nticks=5, tickangle=0), names, hovermode="y")}
 
 
@@ -109,13 +122,14 @@ def _spread(count: int) -> Array:
     return np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int)
 
 
-def monthly(months: Array, parts: Mapping[str, Array]) -> Figure:
+def monthly(months: Array, parts: Mapping[str, Array], palette: Palette | None = None) -> Figure:
     """Each month's parts as a stacked bar, with a mark at their sum. `months` are NumPy's."""
+    colours = (palette or Palette()).colours(parts)
     x = [f"{month:%b %Y}" for month in months.astype("M8[M]").tolist()]
     data: list[dict[str, Any]] = [
         {"type": "bar", "x": x, "y": listed(figures.significant(values, 10)), "name": label(name)}
-        | {"marker": {"color": faded(colour(number), 0.75), "line": {"width": 0}}}
-        for number, (name, values) in enumerate(parts.items())
+        | {"marker": {"color": faded(colours[name], 0.7), "line": {"width": 0}}}
+        for name, values in parts.items()
     ]
     if len(parts) > 1:
         marker = {"color": INK, "symbol": "diamond", "size": 7 if len(x) <= 60 else 4}
@@ -131,7 +145,12 @@ def profile(x: Array, y: Array, spans: Array, best: tuple[float, float], xlabel:
     """Candidates along one parameter, with the `spans[2, candidate]` of their errors."""
     kept = _spread(len(x))
     x, y, (low, high) = np.asarray(x)[kept], np.asarray(y)[kept], np.asarray(spans)[:, kept]
-    points: dict[str, Any] = {"type": "scatter", "mode": "lines+markers" if joined else "markers", "x": listed(x), "y": listed(y)}
+    points: dict[str, Any] = {
+        "type": "scatter",
+        "mode": "lines+markers" if joined else "markers",
+        "x": listed(x),
+        "y": listed(y),
+    }
     points |= {"marker": {"size": 5, "color": BLUE}, "line": {"width": 1.4}}
     points["hovertext"] = [estimate(a, b, c, "") for a, b, c in zip(y, low, high)]
     points["hovertemplate"] = "at %{x}: %{hovertext}<extra></extra>"

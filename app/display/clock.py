@@ -53,8 +53,8 @@ class Clock:
             return axis | {"hoverformat": ".0f"} | ({"dtick": 1} if span <= 8 else {})
         return axis | {"hoverformat": ".2~f"} | ({"dtick": 6} if self.label == "hour" and 18 <= span <= 48 else {})
 
-    def days(self) -> list[tuple[str, float, float]]:
-        """Each day's name, start and end, if there are several days and they have several steps."""
+    def days(self) -> list[tuple[float, float, str]]:
+        """Each day's start, end and name, if there are several days and they have several steps."""
         length = _DAY if self.dated else _DAY_LENGTHS.get(self.label, 0)
         first, last = self.edges[0], self.edges[-1]
         if not length or np.diff(self.edges).max() >= length or last - first < 1.5 * length:
@@ -62,7 +62,7 @@ class Clock:
         starts = np.arange(first // length, np.ceil(last / length)) * length
         names = [f"{day:%a %d %b %Y}" for day in starts.astype("int64").astype("M8[ms]").tolist()]
         names = names if self.dated else [f"day {number}" for number in range(1, len(starts) + 1)]
-        return [(name, start, start + length) for name, start in zip(names, starts.tolist())]
+        return [(start, start + length, name) for name, start in zip(names, starts.tolist())]
 
 
 def has_blocks(timeline: Timeline) -> bool:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from stochc.compiler.labels import Trace
 from stochc.compiler.nodes import MODEL, Node
 from stochc.compiler.readout import ModelLabels
 from stochc.display import time_charts
-from stochc.display.clock import blocks_clock, by_stage, means, on_steps
+from stochc.display.clock import Clock, blocks_clock, by_stage, on_steps
+from stochc.display.figures import Palette
 from stochc.display.page import Chart
 from stochc.display.recorded import Recorded
-from stochc.display.time_charts import Chooser, is_active
+from stochc.display.time_charts import Chooser, TimeChart, is_active, mean_of_rows
 from stochc.display.wording import price_title
 from stochc.dsl.ir.timeline import Timeline
 
@@ -65,10 +67,13 @@ def dispatches(labels: ModelLabels, traces: Iterable[Trace]) -> list[Dispatch]:
             title = f"{'dispatch' if node.name == 'power' else node.name} at {node.place or MODEL}"
             found.append((node, Dispatch(title, str(node.unit), parts, node.total, _price(node, labels.nodes, known))))
 
-    def rank(pair: tuple[Node, Dispatch]) -> tuple[bool, float]:
+    places = {node.place for node, _ in found}
+
+    def rank(pair: tuple[Node, Dispatch]) -> tuple[bool, bool, float]:
         node, own = pair
         amount = sum(float(np.nansum(np.abs(values))) for values in own.parts.values())
-        return node.name != "power", -round(amount * (node.unit.to(found[0][0].unit) or 1.0), 6)
+        only_passed_on = all(part in places for part, values in own.parts.items() if is_active(values))
+        return node.name != "power", only_passed_on, -round(amount * (node.unit.to(found[0][0].unit) or 1.0), 6)
 
     buses = [(node, own) for node, own in found if node.total == "demand" and node.name == "power"]
     return [*([_system(buses)] if len(buses) > 1 else []), *(own for _, own in sorted(found, key=rank))]
@@ -100,10 +105,7 @@ def _system(buses: Sequence[tuple[Node, Dispatch]]) -> Dispatch:
 
 
 def over_time(dispatch: Dispatch, recorded: Recorded) -> Chart:
-    timeline, price = recorded.timeline, dispatch.price
-    sides = {name: (on_steps(a, timeline), on_steps(b, timeline)) for name, (a, b) in dispatch.stacked().items()}
-    line = (price.name, price.unit, on_steps(price.values, timeline)) if price else None
-    drawing = time_charts.stack(recorded.clock, sides, dispatch.unit, _total(dispatch, sides), line)
+    drawing = _stack(dispatch, recorded.clock, partial(on_steps, timeline=recorded.timeline), recorded.palette)
     return Chart(dispatch.title, recorded.choosable(drawing), wide=True)
 
 
@@ -113,24 +115,26 @@ def within_stages(dispatches: Sequence[Dispatch], recorded: Recorded) -> list[Ch
     if not by_stage(timeline):
         return []
     clock, chooser = blocks_clock(timeline), _stage_chooser(timeline, recorded.simulated)
-
-    def mean(values: Array) -> Array:
-        return timeline.by_stage(means(values.T, np.ones(len(values)), np.zeros(1, int))[:, 0])
-
-    charts = []
+    first, charts = replace(clock, edges=clock.edges[0]), []
     for each in dispatches:
-        sides = {name: (mean(a), mean(b)) for name, (a, b) in each.stacked().items()}
-        line = (each.price.name, each.price.unit, mean(each.price.values)) if each.price else None
-        drawing = time_charts.stack(replace(clock, edges=clock.edges[0]), sides, each.unit, _total(each, sides), line)
+        drawing = _stack(each, first, lambda values: timeline.by_stage(mean_of_rows(values)), recorded.palette)
         drawing = replace(drawing, chooser=chooser, chosen_clock=clock)
         charts.append(Chart(f"{each.title}, within the chosen stage", drawing, wide=True))
     return charts
 
 
+def _stack(dispatch: Dispatch, clock: Clock, lay_out: Callable[[Array], Array], palette: Palette) -> TimeChart:
+    """`lay_out` turns `values[path, period]` into `[choice, step]`."""
+    sides = {name: (lay_out(delivered), lay_out(taken)) for name, (delivered, taken) in dispatch.stacked().items()}
+    price = (dispatch.price.name, dispatch.price.unit, lay_out(dispatch.price.values)) if dispatch.price else None
+    return time_charts.stack(clock, sides, dispatch.unit, _total(dispatch, sides), price, palette)
+
+
 def _total(dispatch: Dispatch, sides: Mapping[str, tuple[Array, Array]]) -> str:
     """The name of the parts' sum, if a line for it would say anything."""
-    adds_news = len(sides) > 1 or dispatch.total != Node.total
-    return dispatch.total if adds_news and is_active(np.sum([a + b for a, b in sides.values()], axis=0) / 100) else ""
+    repeats_a_part = len(sides) == 1 and dispatch.total == Node.total
+    cancels = np.allclose(np.nan_to_num(np.sum([a + b for a, b in sides.values()], axis=0)), 0, atol=1e-5)
+    return "" if repeats_a_part or cancels else dispatch.total
 
 
 def _stage_chooser(timeline: Timeline, dated: bool) -> Chooser:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,21 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
+class Palette:
+    """Keeps a name's colour from chart to chart, unless another name in the same chart has it already."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def colours(self, names: Iterable[str]) -> dict[str, str]:
+        taken: dict[str, int] = {}
+        for name in sorted(names, key=lambda name: name not in self._numbers):
+            wanted = self._numbers.setdefault(name, len(self._numbers))
+            turns = ((wanted + step) % len(COLOURS) for step in range(len(COLOURS)))
+            taken[name] = next((each for each in turns if each not in taken.values()), wanted)
+        return {name: colour(number) for name, number in taken.items()}
+
+
 def faded(shade: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(shade[1:])
     return f"rgba({red},{green},{blue},{opacity})"
@@ -57,9 +73,12 @@ def axis(title: str = "", **others: Any) -> dict[str, Any]:
     return {
         "title": {"text": literal(title), "standoff": 6},
         "automargin": True,
+        "ticks": "outside",
+        "ticklen": 4,
+        "tickcolor": "white",
         "gridcolor": "#e8ecf0",
         "zerolinecolor": "#c3cbd4",
-        "exponentformat": "SI",
+        "exponentformat": "B",
         "minexponent": 4,
         "separatethousands": True,
         "hoverformat": ",.4~r",

@@ -13,6 +13,7 @@ from stochc.compiler.labels import Trace
 from stochc.compiler.readout import ModelLabels
 from stochc.display import time_charts
 from stochc.display.clock import by_stage, clock_of, episodes_clock, on_steps
+from stochc.display.figures import Palette
 from stochc.display.page import Chart
 from stochc.display.rounding import brief
 from stochc.display.time_charts import Chooser, TimeChart
@@ -33,6 +34,7 @@ class Recorded:
         daily = bool(episodes) and self.timeline.stage_starts[-1] == 24
         self.noun = "day" if daily else str(totals.index.name)
         self.clock = clock_of(self.timeline, dated=self.simulated)
+        self.palette = Palette()
         self._chosen_clock = episodes_clock(self.timeline, episodes) if episodes else None
 
     @cached_property

@@ -15,7 +15,7 @@ from stochc.base.arrays import Array
 from stochc.base.statistics import quantiles
 from stochc.display import figures
 from stochc.display.clock import Clock, means
-from stochc.display.figures import BLUE, GREY, INK, ORANGE, Figure, axis, colour, faded, label
+from stochc.display.figures import BLUE, GREY, INK, ORANGE, Figure, Palette, axis, faded, label
 
 NOTHING = 1e-7  # a solver's zero
 
@@ -105,13 +105,12 @@ def fan(clock: Clock, values: Array, at_ends: bool = False, history: Array | Non
         return np.allclose(one, other, rtol=1e-9, atol=NOTHING, equal_nan=True)
 
     layout = figures.layout(clock.axis(), hovermode="x unified")
-    if certain := same(least, most):
-        pass
-    elif same(low, high):
+    certain = same(least, most)
+    if same(low, high) and not certain:
         band(("least", "most"), least, most, faded(GREY, 0.25))
         remark = {"text": "rare: grey is the range of all paths", "showarrow": False, "xanchor": "left"}
         layout["annotations"] = [remark | {"xref": "paper", "yref": "paper", "x": 0, "y": 1}]
-    else:
+    elif not certain:
         band(("5 %", "95 %"), low, high, faded(BLUE, 0.17))
         band(("25 %", "75 %"), lower, upper, faded(BLUE, 0.3))
     curves.append(Curve(_line("value" if certain else "median", BLUE, 1.6), median, None, at_ends))
@@ -129,6 +128,7 @@ def stack(
     unit: str,
     total: str = "",
     price: tuple[str, str, Array] | None = None,
+    palette: Palette | None = None,
 ) -> TimeChart:
     """What each part delivers, piled above zero, and what it takes, piled below. Both are `[choice, step]`.
 
@@ -136,14 +136,13 @@ def stack(
     """
 
     def curve(style: dict[str, Any], values: Array) -> Curve:
-        mean = means(values.T, np.ones(len(values)), np.zeros(1, int))[:, 0]
-        return Curve(style, mean, values if len(values) > 1 else None)
+        return Curve(style, mean_of_rows(values), values if len(values) > 1 else None)
 
-    curves = []
+    curves, colours = [], (palette or Palette()).colours(parts)
     for number, (name, (delivered, taken)) in enumerate(parts.items()):
         sides = {side: own for side, own in (("delivers", delivered), ("takes", taken)) if is_active(own)}
         for place, (side, own) in enumerate(sides.items()):
-            style = _line(name, colour(number), 0, stackgroup=side, fillcolor=faded(colour(number), 0.7))
+            style = _line(name, colours[name], 0, stackgroup=side, fillcolor=faded(colours[name], 0.7))
             style |= {"legendgroup": str(number), "showlegend": place == 0}
             style["hovertemplate"] = f"%{{y}} {'delivered' if side == 'delivers' else 'taken'}"
             curves.append(curve(style, own))
@@ -157,6 +156,11 @@ def stack(
         curves.append(curve(_line(name, INK, 1.6, yaxis="y2"), values))
         layout["yaxis2"] = axis(money, overlaying="y", side="right", showgrid=False, zeroline=False, tickmode="auto")
     return TimeChart(clock, curves, layout)
+
+
+def mean_of_rows(values: Array) -> Array:
+    """Over those that are known."""
+    return means(values.T, np.ones(len(values)), np.zeros(1, int))[:, 0]
 
 
 def is_active(values: Array) -> bool:

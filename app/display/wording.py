@@ -29,7 +29,10 @@ class Wording:
 
     @cached_property
     def _titles(self) -> dict[tuple[str, str], str]:
-        own = (each.origin.name for each in self.model.constraints if each.origin.instance is None)
+        # The compiler's rows for a process's lags stand where the process does.
+        processes = {each.origin.span for each in self.model.uncertainties}
+        origins = (each.origin for each in self.model.constraints)
+        own = (each.name for each in origins if each.instance is None and each.span not in processes)
         titles = {(name, "price"): f"price of {name}" for name in own}
         for figure in self.model.figures:
             if figure.kind in ("price", "value"):
@@ -46,8 +49,9 @@ class Wording:
         if variable is None or variable.integer:
             return False
         unit = variable.origin.unit
-        is_status = unit is PLAIN and variable.origin.instance is not None and self.model.money is not PLAIN
-        return not is_status and not any(unit.to(parse_unit(each)) for each in _FLOWS)
+        if unit is PLAIN:  # beside quantities with units, a component's plain number is a status, such as `on`
+            return variable.origin.instance is None or self.model.money is PLAIN
+        return not any(unit.to(parse_unit(each)) for each in _FLOWS)
 
 
 def price_title(node: Node) -> str:

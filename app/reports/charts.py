@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _MOST_COLUMNS = 400
-_COLOUR_KEY = {"thickness": 10, "outlinewidth": 0, "exponentformat": "SI", "xpad": 4, "ypad": 0}
+_COLOUR_KEY = {"thickness": 10, "outlinewidth": 0, "exponentformat": "B", "xpad": 4, "ypad": 0}
 
 
 def value_map(clock: Clock, levels: Array, values: Array, ylabel: str, path: Array | None) -> Figure:

@@ -43,14 +43,13 @@ def connections(model: ir.Model) -> Section:
 
 def _links(model: ir.Model, grouped: bool) -> Links:
     links: Links = defaultdict(dict)
-    units = {parse_unit(text): colour for text, colour in _COLOURS.items()}
     for each in model.deliveries:
         ends = [owner(path) or "(model)" for path in (each.source, each.target)]
         source, target = (re.sub(r"\[.*", "[…]", end, flags=re.S) if grouped else end for end in ends)
         counts = each.unit is PLAIN and not each.amount.terms
         nothing = not each.amount.terms and coefficients.is_zero(each.amount.constant)
         if source != target and not counts and not nothing and each.name not in _REPEATED:
-            colour = next((colour for unit, colour in units.items() if each.unit.to(unit)), _OTHER)
+            colour = next((colour for unit, colour in _COLOURS.items() if each.unit.to(parse_unit(unit))), _OTHER)
             links[(target, source) if _draws(each) else (source, target)][each.name] = colour
     return links
 

@@ -57,15 +57,16 @@ def _packed(drawings: Sequence[Figure | TimeChart], offered: int, steps: int) ->
     arrays, notes, charts = _Arrays(), [], []
     choosers = dict.fromkeys(each.chooser for each in drawings if isinstance(each, TimeChart) and each.chooser)
     kept = {each: sorted(each.ranked[:offered]) for each in choosers}
-    days: list[tuple[str, float, float]] = []
-    merged = 1
+    days: set[tuple[float, float, str]] = set()
+    merged, calendar = 1, None  # the days are those of the first kind of axis that has any
     for each in drawings:
         if isinstance(each, TimeChart):
             step = -(-(len(each.clock.edges) - 1) // max(steps, _FEWEST_STEPS))
             each, merged = each.merged(step) if step > 1 else each, max(merged, step)
-            own = [] if each.chosen_clock else each.clock.days()[:_MOST_OPTIONS]
-            days = days or own
-            each = _time_chart(each, kept, arrays) | {"hasDays": bool(own) and own == days}
+            own, kind = [] if each.chosen_clock else each.clock.days(), (each.clock.dated, each.clock.label)
+            calendar = calendar or (kind if own else None)
+            days.update(own if kind == calendar else ())
+            each = _time_chart(each, kept, arrays) | {"hasDays": bool(own) and kind == calendar}
         charts.append(each)
     for chooser, own_rows in kept.items():
         if len(own_rows) < len(chooser.options):
@@ -76,7 +77,8 @@ def _packed(drawings: Sequence[Figure | TimeChart], offered: int, steps: int) ->
         {"noun": each.noun, "every": each.every, "options": [each.options[row] for row in rows]}
         for each, rows in kept.items()
     ]
-    record = {"charts": charts, "choosers": menus, "days": days, "arrays": arrays.index, "block": arrays.block()}
+    record: dict[str, Any] = {"charts": charts, "choosers": menus, "days": sorted(days)[:_MOST_OPTIONS]}
+    record |= {"arrays": arrays.index, "block": arrays.block()}
     return Packed(json.dumps(record, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"), notes)
 
 

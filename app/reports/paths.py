@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +15,7 @@ from stochc.compiler.labels import Trace
 from stochc.core.results import recording
 from stochc.display import dispatch
 from stochc.display.cash import Cash, simulated_cash
-from stochc.display.clock import by_stage
+from stochc.display.clock import by_stage, on_steps
 from stochc.display.page import Chart, Section, counted
 from stochc.display.recorded import Recorded
 from stochc.display.results import TAIL, breakdown_table, once_table, quantities_table, totals_chart, worst_mean
@@ -79,16 +81,18 @@ def _totals(results: Results, goal: str, whose: str) -> Section:
 
 def _dispatch(recorded: Recorded, whose: str) -> Section:
     found = dispatch.dispatches(recorded.labels, recorded.traces)
-    within = dispatch.within_stages(found[:2], recorded)
-    drawn = [dispatch.over_time(each, recorded) for each in found[:_MOST_NODES]]
-    said = ["What each asset delivers lies above zero, and what it takes below. A price is read on the right."]
+    shown = found[:_MOST_NODES]
+    drawn = [dispatch.over_time(each, recorded) for each in shown]
+    within = dispatch.within_stages(shown[:2], recorded)
+    said = ["What each asset delivers lies above zero, and what it takes below."]
+    said += ["The price is read on the right."] * any(each.price for each in shown)
     if recorded.count > 1:
         said.append(f"The charts show the mean of {_among(recorded)}, until one is chosen.")
     if within:
         said.append("Over the horizon, a step is a stage's mean. Within a stage, all paths are averaged.")
     if len(found) > len(drawn):
         said.append(f"The busiest places are drawn; Results.plot draws the other {len(found) - len(drawn):,}.")
-    return Section("Dispatch" + whose, " ".join(said), [*drawn, *within])
+    return Section("Dispatch" + whose, " ".join(said), list(filter(None, chain(*zip_longest(drawn, within)))))
 
 
 def _cash(recorded: Recorded, given: Cash | None, goal: str, whose: str) -> Section:
@@ -98,7 +102,9 @@ def _cash(recorded: Recorded, given: Cash | None, goal: str, whose: str) -> Sect
     text = f"What each market or asset adds to the {goal}, undiscounted and without end values."
     text += " A period counts in the month in which it begins."
     text += f" Amounts are means of {_among(recorded)}." * (given is None and recorded.count > 1)
-    return Section("Cash" + whose, text, [cash.chart()], [cash.table(folded=given is None)])
+    return Section(
+        "Cash" + whose, text, [cash.chart(recorded.palette)], [cash.table(given is None or len(cash.months) > 24)]
+    )
 
 
 def _fans(recorded: Recorded, whose: str) -> Iterator[Section]:
@@ -109,7 +115,9 @@ def _fans(recorded: Recorded, whose: str) -> Iterator[Section]:
         key += f"Bands hold 50 and 90 % of {_among(recorded)}. "
         key += f"The blue line is the median, and an orange one the chosen {recorded.noun}."
     for title, own in _groups(recorded).items():
-        if drawn := [recorded.fan(each) for each in most_telling(own, _MOST_CHARTS)]:
+        stepped = (replace(each, values=on_steps(each.values, recorded.timeline)) for each in own)
+        telling = {each.name for each in most_telling(stepped, _MOST_CHARTS)}
+        if drawn := [recorded.fan(each) for each in own if each.name in telling]:
             more = f"{len(drawn)} of {len(own):,} are drawn; see Quantities for the rest." * (len(own) > len(drawn))
             text, key = " ".join(filter(None, [_MEANINGS.get(title), key.strip(), more])), ""
             yield Section(title + whose * (title != "Uncertainty"), text, drawn)

@@ -26,7 +26,8 @@ def policy_answer(policy: ModelPolicy, results: Results | None = None) -> str:
         elif policy.method.kind == "sddp":
             if results is not None:  # rounded outwards, so that it is still a bound
                 outwards = math.ceil if goal == "profit" else math.floor
-                value = rounded(policy.objective, results.low, results.high, unit, outwards)
+                width = min(results.high - results.low, abs(policy.objective) / 5)  # three digits at least
+                value = rounded(policy.objective, policy.objective, policy.objective + width, unit, outwards)
             said.append(f"SDDP bounds the {what} at {'no more' if goal == 'profit' else 'no less'} than {value}.")
             if results is not None and not averse and (results.mean - policy.objective) * problem.money < 0:
                 said.append("A sample's mean can pass that bound.")

@@ -51,7 +51,8 @@ def quotes(scopes: Iterable[Scope], evaluator: Evaluator) -> Iterator[tuple[str,
         if scope.path and scope.contributions and "price" in scope.values:
             with suppress(ModelError):  # such as a list of prices
                 price = evaluator.as_number(scope.values["price"], scope.declarations["price"].span)
-                yield scope.path, (price.affine, price.unit)
+                if not price.fits_any_unit:  # a bare 0 stands for no price
+                    yield scope.path, (price.affine, price.unit)
 
 
 def proxy_parts(statement: ast.Calibrate) -> tuple[ast.Call, ast.Binary]:

@@ -46,7 +46,7 @@
     // Dates go to Plotly as texts without a zone, so that the reader's own zone cannot move them.
     const place = dated ? (x) => new Date(x).toISOString().slice(0, -1) : (x) => x;
     let [from, to] = [edges[0], edges[steps]];
-    if (day >= 0 && chart.hasDays) [, from, to] = page.days[day];
+    if (day >= 0 && chart.hasDays && page.days[day][0] < to && page.days[day][1] > from) [from, to] = page.days[day];
     layout.xaxis.range = [place(from), place(to)];
     const shown = [...Array(steps).keys()].filter((i) => edges[i + 1] > from && edges[i] < to);
     // A step has a point at its start and one just short of its end, so the nearest point is always its own.
@@ -109,7 +109,7 @@
     }),
   );
   if (page.days.length) {
-    addChooser("day", "the whole horizon", page.days.map(([name]) => name), (chosen) => {
+    addChooser("day", "the whole horizon", page.days.map(([, , name]) => name), (chosen) => {
       day = chosen;
       redraw((chart) => chart.hasDays);
     });
