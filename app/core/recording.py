@@ -68,7 +68,7 @@ class Recording:
         return sum(int(np.isfinite(each.values).any(axis=0).sum()) for each in self._tabled)
 
     def tidy_parts(self) -> Iterator[pd.DataFrame]:
-        """The rows of one table, in parts: one row for each quantity, path and period."""
+        """The rows of one table, in parts: one row for each quantity, path and period. Texts are categories."""
         for traces in _batches(self._tabled):
             values = np.stack([each.values for each in traces])
             number, path, period = np.nonzero(~np.isnan(values))
@@ -91,9 +91,8 @@ class Recording:
         columns = {"stage": period // labels.periods + 1, "period": period % labels.periods + 1}
         if labels.dates is not None and self.paths.name == "path":
             columns["time"] = labels.dates[period]
-        kind, name, unit = (
-            pd.Index([getattr(each, key) for each in traces]).take(number) for key in ("kind", "name", "unit")
-        )
+        texts = (pd.Categorical([getattr(each, key) for each in traces]) for key in ("kind", "name", "unit"))
+        kind, name, unit = (pd.Categorical.from_codes(each.codes[number], dtype=each.dtype) for each in texts)
         return columns | {"kind": kind, "name": name, **numbers, "unit": unit}
 
 

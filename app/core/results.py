@@ -190,7 +190,8 @@ class Results:
             >>> results.tidy().columns.tolist()
             ['path', 'stage', 'period', 'kind', 'name', 'value', 'unit']
         """
-        frames = list(self._recording.tidy_parts())
+        texts = dict.fromkeys(("kind", "name", "unit"), str)
+        frames = [part.astype(texts) for part in self._recording.tidy_parts()]
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def plot(self, name: str | None = None, path: Any = None) -> Any:

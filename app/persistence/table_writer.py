@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import base64
 import os
 import re
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -59,12 +61,16 @@ def _text(cell: Any) -> str:
 
 
 def write_parquet(path: Path, parts: Iterable[pd.DataFrame]) -> None:
-    """The first part that has rows sets the type of each column."""
+    """The first part that has rows sets the type of each column. Categories, quick to write, are read as texts."""
     import pyarrow.parquet as pq
 
-    tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts if len(part))
-    first = next(tables, pa.table({}))
-    with path.open("wb") as file, pq.ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table.cast(first.schema))
+    filled = (part for part in parts if len(part))
+    first = next(filled, pd.DataFrame())
+    coded = dict.fromkeys(first.select_dtypes("category") if len(first) else (), str)
+    read_as = pa.Schema.from_pandas(first.astype(coded), preserve_index=False)
+    codes = pa.dictionary(pa.int32(), pa.string())
+    schema = pa.schema([field.with_type(codes) if field.name in coded else field for field in read_as])
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, store_schema=False, write_statistics=False) as writer:
+        for part in chain([first], filled):
+            writer.write_table(pa.Table.from_pandas(part, preserve_index=False, nthreads=1).cast(schema))
+        writer.add_key_value_metadata({**read_as.metadata, b"ARROW:schema": base64.b64encode(read_as.serialize())})
