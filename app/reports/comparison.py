@@ -48,7 +48,7 @@ def _best(study: Study, what: str, figures: Sequence[tuple[Row, Estimate]], sign
     said = f"The {what} is {estimate(*best, study.unit)}, in case {row.number}: {row.case.name}."
     if others and study.too_close(row, others[0][0], by_npv):
         said += f" Its lead over case {others[0][0].number} is within the sampling error."
-    return said
+    return said + " It could well be below zero." * (by_npv and best.low < 0)
 
 
 def tables(study: Study) -> list[Table]:

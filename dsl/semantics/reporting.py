@@ -33,9 +33,9 @@ def figure(statement: ast.Report, scope: Scope, evaluator: Evaluator) -> ir.Figu
     if not isinstance(name, ast.Name) or function not in _KINDS:
         raise ModelError("this cannot be reported", statement.subject.span, _SUBJECTS)
     what, kinds = _KINDS[function]
-    known = {
-        each.name.text: each for each in scope.statements if isinstance(each, ast.Declaration) and type(each) in kinds
-    }
+    named = scope.declarations.get(name.text)
+    among = [named] if type(named) in kinds else scope.statements  # every asset reports, so this must be quick
+    known = {each.name.text: each for each in among if isinstance(each, ast.Declaration) and type(each) in kinds}
     if name.text not in known:
         raise ModelError(f"there is no {what} `{name.text}` here to report", name.span, suggest(name.text, known))
     if known[name.text].indices is not None:

@@ -14,6 +14,7 @@ from stochc.core.once import Decided
 from stochc.studies.comparing.footing import Footing, agree
 
 OK, BROKEN = "ok", "constraints_broken"
+_ROUNDING = 1e-8  # a difference below this share of the totals, on every path, is the solver's rounding
 
 
 class Estimate(NamedTuple):
@@ -65,6 +66,8 @@ def why_unpaired(case: Case, base: Case) -> str | None:
         return None
     if (case.episodes is None) != (base.episodes is None):
         return "one is a backtest and the other is simulated"
+    if one.certain or other.certain:
+        return "only one of them is uncertain"
     if spans_differ(case, base):
         return "the horizons differ in length"
     if case.episodes is not None:
@@ -90,11 +93,12 @@ def spans_differ(case: Case, base: Case) -> bool:
 
 def difference(case: Case, samples: Array, base: Case, base_samples: Array) -> Estimate:
     """The mean of `samples` less that of the base's: path by path if the paths are common, and otherwise by Welch."""
+    if why_unpaired(case, base) is None:
+        gaps = samples - base_samples
+        return case.estimate(gaps * (np.abs(gaps).max() > _ROUNDING * np.abs(samples).max()) + 0.0)
     if case.footing.certain:
         mean, low, high = base.estimate(base_samples)
         return Estimate(*(float(samples[0]) - each for each in (mean, high, low)))
     if base.footing.certain:
         return case.estimate(samples - base_samples[0])
-    if why_unpaired(case, base) is None:
-        return case.estimate(samples - base_samples)
     return Estimate(*unpaired_interval(samples, base_samples))

@@ -80,10 +80,8 @@ def declared_footing(model: ir.Model) -> Footing:
     costs, investments = {each.origin.family for each in model.costs}, {}
     for owner, own in model.reported_parameters().items():
         name = f"{owner}.{CAPITAL}" if owner else CAPITAL
-        terms = (
-            [(own.get(LIFETIME, ""), parse_unit("year")), (own.get(DISCOUNT_RATE, ""), PLAIN)] if name in costs else []
-        )
-        if terms and all(is_constant(value) and value.unit.to(unit) for value, unit in terms):
+        terms = [(own.get(LIFETIME, ""), parse_unit("year")), (own.get(DISCOUNT_RATE, ""), PLAIN)]
+        if name in costs and all(is_constant(value) and value.unit.to(unit) for value, unit in terms):
             investments[name] = [value.amount * value.unit.to(unit) for value, unit in terms]
     return Footing(
         "profit" if model.maximize else "cost",
