@@ -22,7 +22,9 @@ def at_least(least: int) -> Callable[[str], int]:
 
 
 def add_common(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=EXPR", help="replace a top-level parameter")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=EXPR", help="replace a parameter, such as bess.energy"
+    )
     parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the random seed (default 0)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -46,6 +48,18 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
 
 
+def add_backtesting(parser: argparse.ArgumentParser) -> None:
+    split = parser.add_mutually_exclusive_group()
+    split.add_argument("--folds", type=at_least(2), metavar="K", help="test episode i in fold i mod K (default 5)")
+    split.add_argument("--test-from", metavar="DATE", help="walk forward from DATE, fitting on earlier episodes alone")
+    parser.add_argument(
+        "--refit-every", type=at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
+    )
+    parser.add_argument("--fit-last", type=at_least(2), metavar="N", help="fit on the latest N episodes only")
+    parser.add_argument("--carry", action="store_true", help="one continuous run: carry states and commitments on")
+    parser.add_argument("--stride", type=at_least(1), metavar="N", help="start an episode every N stages")
+
+
 def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=at_least(1), default=1, metavar="N", help="cores to use (default 1)")
 
@@ -57,6 +71,7 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="write tables, a record of the run and report.html into DIR")
     parser.add_argument("--parquet", action="store_true", help="write the tables of --out as Parquet, not CSV")
+    parser.add_argument("--csv", action="store_true", help="write them all as CSV, even those of over a million rows")
 
 
 def solving_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -79,9 +94,9 @@ def output(options: argparse.Namespace) -> stochc.Output | None:
     """Refuse, before any work is done, what could not be written after it."""
     if options.out:
         asked = {key: value for key, value in vars(options).items() if not callable(value)}
-        return stochc.Output(options.out, options.parquet, asked)
-    if options.parquet:
-        raise StochcError("--parquet needs a folder to write into", "add --out DIR")
+        return stochc.Output(options.out, options.parquet, asked, options.csv)
+    if options.parquet or options.csv:
+        raise StochcError(f"--{'parquet' if options.parquet else 'csv'} needs a folder to write into", "add --out DIR")
     return None
 
 
@@ -109,6 +124,15 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "  ") -> None:
 def amount(value: float, unit: str = "") -> str:
     digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value + 0.0:.6g}"
     return f"{digits} {unit}".strip()
+
+
+def decided(values: dict[str, dict[str, Any]], most: int = 20) -> list[tuple[str, str]]:
+    """The first names of a record's `decided_once`, each with its value in words."""
+    rows = []
+    for name, each in list(values.items())[:most]:
+        spread = f" on average ({amount(each['least'])} to {amount(each['most'])})" if "least" in each else ""
+        rows.append((name, amount(each["value"], each["unit"]) + spread))
+    return rows + [("...", f"{len(values) - most:,} more, which --json lists")] * (len(values) > most)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
+from stochc.compiler.nodes import owner
 from stochc.display.page import Chart, Section, render
 from stochc.dsl import ir
 from stochc.dsl import syntax as ast
@@ -36,26 +37,19 @@ def connections(model: ir.Model) -> Section:
     shown = dict([(ends, flows) for ends, flows in links.items() if kept.issuperset(ends)][:_MOST_LINKS])
     if len(shown) < len(links):
         text += f" Only {len(shown)} of {len(links):,} links are shown, among the assets that have most."
-    charts = [Chart("", _draw(shown, _kinds(model)), wide=len(kept) > 3)] if shown else []
+    charts = [Chart("", _draw(shown, kinds(model)), wide=len(kept) > 3)] if shown else []
     return Section("Connections", text, charts)
-
-
-def owner(path: str) -> str:
-    """The top-level instance that a name lies in: `plant[a.b]` for `plant[a.b].unit.output`."""
-    found = re.match(r"[^.\[]*(\[.*?\](?=\.|$))?", path, re.S)
-    return found[0] if found else path
 
 
 def _links(model: ir.Model, grouped: bool) -> Links:
     links: Links = defaultdict(dict)
-    units = {parse_unit(text): colour for text, colour in _COLOURS.items()}
     for each in model.deliveries:
         ends = [owner(path) or "(model)" for path in (each.source, each.target)]
         source, target = (re.sub(r"\[.*", "[…]", end, flags=re.S) if grouped else end for end in ends)
         counts = each.unit is PLAIN and not each.amount.terms
         nothing = not each.amount.terms and coefficients.is_zero(each.amount.constant)
         if source != target and not counts and not nothing and each.name not in _REPEATED:
-            colour = next((colour for unit, colour in units.items() if each.unit.to(unit)), _OTHER)
+            colour = next((colour for unit, colour in _COLOURS.items() if each.unit.to(parse_unit(unit))), _OTHER)
             links[(target, source) if _draws(each) else (source, target)][each.name] = colour
     return links
 
@@ -71,7 +65,8 @@ def _names(links: Links) -> Counter[str]:
     return Counter(name for ends in links for name in ends)
 
 
-def _kinds(model: ir.Model) -> dict[str, str]:
+def kinds(model: ir.Model) -> dict[str, str]:
+    """The component of each asset and market that the modeller declared."""
     statements = (each for source in model.sources if not source.library for each in parse(source))
     return {each.name.text: each.kind.text for each in statements if isinstance(each, ast.Instance)}
 

@@ -20,9 +20,11 @@ from stochc.compiler.problem import Multistage
 from stochc.compiler.readout import ModelLabels
 from stochc.compiler.stages import lower
 from stochc.core.model import LoadedModel
-from stochc.core.results import Results
+from stochc.core.once import Decided, decided_on_paths, decided_table
+from stochc.core.results import Results, recording
 from stochc.display.page import Table, card, counted
 from stochc.display.results import cautions
+from stochc.display.rounding import Rounded, with_interval
 from stochc.dsl import ir
 from stochc.dsl.errors import ModelError
 from stochc.policies.base import Policy, Run
@@ -68,6 +70,7 @@ class Backtest:
     installed_power: float | None = None
     _accounts: dict[str, Accounts] = field(default_factory=dict, repr=False, compare=False)
     _sized: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _decided: dict[str, Decided] = field(default_factory=dict, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         warnings = [text for name, each in self.policies.items() for text in cautions(each, f"“{name}”")]
@@ -88,11 +91,9 @@ class Backtest:
         policies = self.summary.to_dict("index")
         for name, results in self.policies.items():
             policies[name]["valid"] = results.valid
+            policies[name]["decided_once"] = decided = self._decided.get(name, {})
             if self._sized:
-                policies[name]["sizes"] = {
-                    each: {"value": float(results[each].iloc[0, 0]), "unit": results.units[each]}
-                    for each in self._sized
-                }
+                policies[name]["sizes"] = {each: decided[each] for each in self._sized}
         for name, totals in self.earnings.to_dict("index").items() if self._accounts else ():
             by_market = self.cash(name).T.groupby(level="market", sort=False).sum()
             policies[name] |= totals | {"by_month": by_market.rename(columns=str).to_dict()}
@@ -153,6 +154,34 @@ class Backtest:
         """
         return self._accounts_of(policy).positions()
 
+    def plot(self, name: str = "cumulative", policy: str | None = None) -> Any:
+        """A chart of the whole backtest. For an episode's dispatch, use the `plot` of one of its `policies`.
+
+        Args:
+            name: "cumulative" for each policy's running total, or "cash" for one's cash by month and market.
+            policy: Whose cash to draw. By default the first that was tested.
+
+        Returns:
+            A `plotly.graph_objects.Figure`.
+
+        Raises:
+            StochcError: There is no such chart or policy, or the episodes have no dates to count cash by.
+
+        Example:
+            >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
+            >>> [line.name for line in model.backtest(["sddp"], folds=2).plot().data]
+            ['sddp', 'static', 'foresight']
+        """
+        from stochc.display import cash, plotting
+
+        if policy is not None and name == "cumulative":
+            raise StochcError("the cumulative chart is of all policies together", 'leave out `policy`, or plot "cash"')
+        offered = {
+            "cumulative": lambda: plotting.cumulative_chart(self.policies, "total"),
+            "cash": lambda: cash.backtest_cash(self.cash(policy), self.policies["foresight"].unit).chart(),
+        }
+        return plotting.plotted(plotting.picked(name, offered))
+
     @property
     def earnings(self) -> pd.DataFrame:
         """For each policy: its "cash" in all, the "end_value" that stands apart, and its "cash_per_mw_year"."""
@@ -178,17 +207,21 @@ class Backtest:
 def backtest_tables(backtest: Backtest) -> list[Table]:
     ideal, unit = backtest.policies["foresight"].mean, backtest.policies["foresight"].unit
     means = [
-        (name, each.mean, each.low, each.high, unit, 100 * each.mean / ideal if ideal > 0 else math.nan)
+        (name, *with_interval(each.mean, each.low, each.high), unit)
+        + (Rounded(f"{100 * each.mean / ideal:.1f}" if ideal > 0 else "–"),)
         for name, each in backtest.policies.items()
     ]
-    pairs = [(f"{one} − {other}", *row, unit) for (one, other), *row in backtest.differences.itertuples()]
+    pairs = [
+        (f"{one} − {other}", *with_interval(*row), unit) for (one, other), *row in backtest.differences.itertuples()
+    ]
     interval = ("mean", "95 % from", "to", "unit")
-    records = backtest.to_dict()["policies"].items() if backtest.continuous else ()
-    sizes = [(name, key, *size.values()) for name, each in records for key, size in each.get("sizes", {}).items()]
+    records = backtest.to_dict()["policies"]
+    title = "Sizes, held through the run" if "sizes" in records["foresight"] else "Decided once an episode"
+    decided = decided_table({name: each["decided_once"] for name, each in records.items()}, title)
     return [
         Table("Mean of an episode", ("policy", *interval, "% of foresight"), means),
         Table("Differences on the same episodes", ("policies", *interval), pairs),
-        *([Table("Sizes, held through the run", ("policy", "variable", "value", "unit"), sizes)] if sizes else []),
+        *([decided] if decided.rows else []),
     ]
 
 
@@ -205,6 +238,7 @@ def run_backtest(
     carry: bool,
     stride: int | None,
     public_model: Callable[[LoadedModel], Any],
+    baselines: Sequence[str] = _BASELINES,
 ) -> Backtest:
     """`public_model` turns each fitted model into what a learner's `fit` is given."""
     source = model.source
@@ -236,7 +270,7 @@ def run_backtest(
         logging.getLogger("stochc").warning(message, peaks[0])
     makers: dict[str, Maker] = {}
     unused, foresights = set(settings), []
-    for name, policy in _named(model, asked).items():
+    for name, policy in _named(model, asked, baselines).items():
         if isinstance(policy, str):
             kind = model.choose_policy(policy).kind
             foresights += [name] * (kind == "Foresight")
@@ -251,14 +285,18 @@ def run_backtest(
         raise StochcError(f"none of these policies has the setting `{unused.pop()}`", "leave it out")
     windows = Windows(model, episodes)
     outcomes = run_tests(windows, splits, makers, foresights, run, continuous)
-    tested = sorted(outcomes["foresight"])
+    tested = sorted(next(iter(outcomes.values())))
     index, labels = episodes.starts[tested].rename("episode"), model.unscaled.labels
     timelines = [windows.timeline(start) for start in index]
     accounts = {name: Accounts([own[n] for n in tested], timelines, continuous) for name, own in outcomes.items()}
     results = {name: Results(each.simulation(), labels, paths=index) for name, each in accounts.items()}
     dated = accounts if episodes.dated else {}
+    for name in dated:
+        recording(results[name]).episodes = timelines
     sized = tuple(sizing(source)) if continuous else ()
-    return Backtest(len(tested), results, len(splits), run.seed, continuous, installed_power(source), dated, sized)
+    decided = {name: decided_on_paths(source, each) for name, each in results.items()}
+    power = installed_power(source)
+    return Backtest(len(tested), results, len(splits), run.seed, continuous, power, dated, sized, decided)
 
 
 def start_live(
@@ -306,7 +344,9 @@ def default_policy(model: LoadedModel) -> str:
     return "dla" if model.source.runs_by_the_clock else "sddp"
 
 
-def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule]) -> dict[str, str | Rule]:
+def _named(
+    model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | Rule], baselines: Sequence[str]
+) -> dict[str, str | Rule]:
     """The policies by the names that they are reported under, with the baselines."""
     if isinstance(asked, Mapping):
         pairs = list(asked.items())
@@ -323,7 +363,7 @@ def _named(model: LoadedModel, asked: Sequence[str | Rule] | Mapping[str, str | 
             for each in given
         ]
     named: dict[str, str | Rule] = {}
-    for name, policy in [*pairs, *zip(_BASELINES, _BASELINES)]:
+    for name, policy in [*pairs, *zip(baselines, baselines)]:
         if not (isinstance(policy, str) or callable(policy) or hasattr(policy, "fit")):
             raise StochcError(f"{policy!r} cannot be backtested", "give a policy's name, or a function of a situation")
         earlier = named.setdefault(name, policy)
