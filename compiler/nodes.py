@@ -7,9 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from stochc.dsl import ir
 from stochc.dsl.ir import affine
 from stochc.dsl.ir.affine import Affine, Ref
+from stochc.dsl.ir.coefficients import Random
 from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
 
 MODEL = "the model"
@@ -92,8 +95,15 @@ def _sign_in(row: ir.Constraint, whole: Affine, unit: Unit) -> float:
     return ratios.pop() if ratios in ({1.0}, {-1.0}) else 0.0
 
 
+def _supply(row: ir.Constraint, members: list[tuple[Node, float]]) -> tuple[Node, float]:
+    """Which of a balance's sums counts as supply: `power`, or else one that does not stand beside the fixed demand."""
+    constant = row.body.constant
+    fixed = 0.0 if isinstance(constant, Random) else float(np.sign(np.sum(constant)))
+    return max(members, key=lambda pair: (pair[0].name == "power", -fixed * pair[1], pair[1]))
+
+
 def _balanced(model: ir.Model, row: ir.Constraint, members: list[tuple[Node, float]]) -> Node:
-    main, sign = max(members, key=lambda pair: (pair[0].name == "power", pair[1]))
+    main, sign = _supply(row, members)
     amounts = defaultdict(list)
     outside = {atom for node, _ in members for s, own in node.parts.items() if s != node.place for atom in own.terms}
     for node, side in members:

@@ -71,9 +71,10 @@ class Recording:
         """The rows of one table, in parts: one row for each quantity, path and period. Texts are categories."""
         for traces in _batches(self._tabled):
             values = np.stack([each.values for each in traces])
-            number, path, period = np.nonzero(~np.isnan(values))
-            numbers = {"value": values[number, path, period] + 0.0}
-            yield pd.DataFrame({self.paths.name: self.paths[path]} | self._columns(traces, number, period, numbers))
+            known = ~np.isnan(values)
+            number, path, period = (each[known] for each in np.indices(values.shape))
+            columns = self._columns(traces, number, period, {"value": values[known] + 0.0})
+            yield pd.DataFrame({self.paths.name: self.paths[path]} | columns, copy=False)
 
     def quantile_parts(self) -> Iterator[pd.DataFrame]:
         """The same, with one row for each quantity and period: the mean and quantiles over the recorded paths."""
@@ -88,7 +89,8 @@ class Recording:
 
     def _columns(self, traces: list[Trace], number: Array, period: Array, numbers: dict[str, Array]) -> dict[str, Any]:
         labels = self.labels
-        columns = {"stage": period // labels.periods + 1, "period": period % labels.periods + 1}
+        stages, inside = np.divmod(np.arange(traces[0].values.shape[1]), labels.periods)
+        columns = {"stage": (stages + 1)[period], "period": (inside + 1)[period]}
         if labels.dates is not None and self.paths.name == "path":
             columns["time"] = labels.dates[period]
         texts = (pd.Categorical([getattr(each, key) for each in traces]) for key in ("kind", "name", "unit"))

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from stochc.base.errors import StochcError, suggest
+from stochc.compiler.labels import DETAILS
 from stochc.display import cash, charts, dispatch
 from stochc.display.figures import to_plotly
 from stochc.display.page import Chart
 from stochc.display.recorded import Recorded
 from stochc.display.results import Outcomes, totals_chart
 from stochc.display.time_charts import TimeChart
-
-_QUANTITIES = ("decision", "expression", "process")
+from stochc.tables.deferred import pd
 
 
 def plotted(chart: Chart, chosen: int | None = None, remark: str = "") -> Any:
@@ -33,12 +33,10 @@ def picked(name: str | None, offered: Mapping[str, Callable[[], Chart]]) -> Char
 
 
 def results_plot(results: Outcomes, recorded: Recorded | None, name: str | None, path: Any) -> Any:
-    offered = _offered(recorded) if recorded else {}
     goal = "total" if recorded is None else "profit" if recorded.model.maximize else "cost"
-    offered.setdefault("total", partial(totals_chart, results, goal))
-    if recorded and name is None:
-        opening = (each for each in offered if each.startswith("dispatch ") or each in recorded.wording.states)
-        name = next(opening, "total")
+    offered = _offered(partial(totals_chart, results, goal), recorded)
+    if name not in (None, "total") and not results.units:
+        raise StochcError("no path was recorded, so only the total can be drawn", "simulate with `record` of 1 or more")
     chart = picked(name, offered)
     if path is None:
         return plotted(chart)
@@ -48,14 +46,18 @@ def results_plot(results: Outcomes, recorded: Recorded | None, name: str | None,
     return plotted(chart, chosen if recorded.chooser else None, f", {recorded.noun} {path}")
 
 
-def _offered(recorded: Recorded) -> dict[str, Callable[[], Chart]]:
+def _offered(total: Callable[[], Chart], recorded: Recorded | None) -> dict[str, Callable[[], Chart]]:
+    """The dispatch, the states, the total and then the rest, so that the first is the one to show by default."""
+    if recorded is None:
+        return {"total": total}
     found = dispatch.dispatches(recorded.labels, recorded.traces)
     offered: dict[str, Callable[[], Chart]] = {
         each.title: partial(dispatch.over_time, each, recorded) for each in found
     }
-    for trace in recorded.traces:
-        if trace.kind in (*_QUANTITIES, "price", "value"):
-            offered[recorded.wording.title(trace) or f"price of {trace.name}"] = partial(recorded.fan, trace)
+    traces = (each for each in recorded.traces if each.kind not in ("warning", *DETAILS))
+    fans = {recorded.title(each): partial(recorded.fan, each) for each in traces}
+    offered |= {name: fans[name] for name in recorded.wording.states if name in fans}
+    offered |= {"total": total} | fans
     if money := cash.simulated_cash(recorded):
         offered[cash.TITLE] = money.chart
     return offered
@@ -65,7 +67,7 @@ def _row(recorded: Recorded, path: Any) -> int:
     index = recorded.totals.index[: recorded.count]
     try:
         rows = np.arange(len(index))[index.get_loc(path)]
-    except Exception:  # pandas has several errors for a key of the wrong kind
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
         rows = np.zeros(0, int)
     if rows.size != 1:
         hint = f"give one from {index[0]} to {index[-1]}"

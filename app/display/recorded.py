@@ -63,6 +63,9 @@ class Recorded:
             return replace(chart, clock=clock, layout=chart.layout | {"xaxis": clock.axis()})
         return replace(chart, chooser=self.chooser, chosen_clock=self._chosen_clock)
 
+    def title(self, trace: Trace) -> str:
+        return self.wording.title(trace) or f"price of {trace.name}"
+
     def fan(self, trace: Trace) -> Chart:
         timeline, values = self.timeline, trace.values
         at_ends = trace.kind == "decision" and self.wording.is_level(trace.name)
@@ -76,4 +79,4 @@ class Recorded:
         elif at_ends and state and state.every == "stage" and timeline.stages > 1:
             values = np.where((np.arange(timeline.size) + 1) % timeline.periods, np.nan, values)
         drawing = self.choosable(time_charts.fan(self.clock, on_steps(values, timeline), at_ends))
-        return Chart(self.wording.title(trace) or f"price of {trace.name}", drawing, trace.unit)
+        return Chart(self.title(trace), drawing, trace.unit)

@@ -28,6 +28,9 @@ class Outcomes(Protocol):
     warnings: list[str]
 
     @property
+    def units(self) -> dict[str, str]: ...
+
+    @property
     def totals(self) -> Any: ...
 
     @property

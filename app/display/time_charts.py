@@ -18,6 +18,7 @@ from stochc.display.clock import Clock, means
 from stochc.display.figures import BLUE, GREY, INK, ORANGE, Figure, Palette, axis, faded, label
 
 NOTHING = 1e-7  # a solver's zero
+_HOVER = {"hovermode": "x unified", "hoverdistance": -1}  # anywhere in a step, however wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,7 @@ def fan(clock: Clock, values: Array, at_ends: bool = False, history: Array | Non
     def same(one: Array, other: Array) -> bool:
         return np.allclose(one, other, rtol=1e-9, atol=NOTHING, equal_nan=True)
 
-    layout = figures.layout(clock.axis(), hovermode="x unified")
+    layout = figures.layout(clock.axis(), **_HOVER)
     certain = same(least, most)
     if same(low, high) and not certain:
         band(("least", "most"), least, most, faded(GREY, 0.25))
@@ -150,7 +151,7 @@ def stack(
         style = _line(total, INK, 1.3)
         style["line"]["dash"] = "dot"
         curves.append(curve(style, np.sum([delivered + taken for delivered, taken in parts.values()], axis=0)))
-    layout = figures.layout(clock.axis(), axis(unit), hovermode="x unified", showlegend=True)
+    layout = figures.layout(clock.axis(), axis(unit), showlegend=True, **_HOVER)
     if price is not None:
         name, money, values = price
         curves.append(curve(_line(name, INK, 1.6, yaxis="y2"), values))

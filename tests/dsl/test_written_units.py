@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from report_pages import Report
 
 import stochc
 
@@ -29,7 +30,7 @@ def test_a_battery_in_kilowatts_speaks_them_everywhere(write, cli, tmp_path):
     shown = {key: (row.value, row.unit) for key, row in paths.iterrows()}
     assert shown["decision", "bess.level"] == (5, "kWh") and shown["expression", "spot.power"] == (-5, "kW")
     assert shown["price", "bess.sharing"][1] == "EUR/kWh"
-    assert "MW" not in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "MW" not in Report((tmp_path / "run/report.html").read_text(encoding="utf-8")).words()
     policy = stochc.load_policy(tmp_path / "run")
     for level in (2, "2 kWh", "0.002 MWh"):
         decision = policy.decide(2, {"bess.level": level}, {"price": 0.4})

@@ -13,7 +13,7 @@ import pytest
 
 import stochc
 from stochc.persistence import table_writer
-from stochc.reports import document, run, sample
+from stochc.reports import document, output, run, sample
 
 MODEL = """
 horizon { stages = 2; step = 1 h; start = "2025-03-30 01:00"; zone = "Europe/Madrid" }
@@ -31,6 +31,7 @@ minimize cost
 def without_charts(monkeypatch):
     for module in (run, sample):
         monkeypatch.setattr(module, "page", lambda *_: document.Page("", []))
+    monkeypatch.setattr(document, "html", lambda *_: "")
 
 
 @pytest.fixture
@@ -75,6 +76,36 @@ def test_parquet_holds_what_csv_does_and_replaces_it(go, cli, tmp_path):
     pd.testing.assert_frame_equal(binary.assign(time=binary.time.astype(str)), text, check_dtype=False)
     assert not list((tmp_path / "out").glob("*.csv"))
     assert "add --out" in cli("run", tmp_path / "model.stoch", "--parquet").err
+
+
+def test_quantiles_summarise_the_paths(go, tmp_path):
+    go("--simulations", 9)
+    keys = ["kind", "name", "stage", "period", "time", "unit"]
+    paths = pd.read_csv(tmp_path / "out/paths.csv").groupby(keys)["value"]
+    expected = {"count": paths.count(), "mean": paths.mean()}
+    expected |= {f"q{share:02}": paths.quantile(share / 100) for share in (5, 25, 50, 75, 95)}
+    written = pd.read_csv(tmp_path / "out/quantiles.csv").set_index(keys).sort_index()
+    pd.testing.assert_frame_equal(written, pd.DataFrame(expected), check_dtype=False)
+
+
+def test_a_long_table_is_parquet_unless_csv_is_asked_for(go, cli, write, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    assert not go().err
+    text = pd.read_csv(out / "paths.csv")
+    monkeypatch.setattr(output, "MOST_CSV_ROWS", len(text) - 1)
+    done = go("--json")
+    assert f"paths.csv would have {len(text)} rows" in done.err and "--csv" in done.err and done.json["status"]
+    binary = pd.read_parquet(out / "paths.parquet")
+    assert str(binary.time.dt.tz) == "Europe/Madrid" and binary.name.dtype == text.name.dtype
+    pd.testing.assert_frame_equal(binary.assign(time=binary.time.astype(str)), text, check_dtype=False)
+    assert {file.name for file in out.glob("*.csv")} == {"quantiles.csv", "totals.csv"}
+    assert not go("--csv").err and not (out / "paths.parquet").exists()
+    pd.testing.assert_frame_equal(pd.read_csv(out / "paths.csv"), text)
+    assert "not both" in go("--csv", "--parquet").err
+    assert "add --out" in cli("run", tmp_path / "model.stoch", "--csv").err
+    mixed = write('process w: Discrete { values = ["dry"] }\nprocess x: Discrete { values = [2] }\nminimize cost')
+    assert "sample_paths.csv would have" in cli("sample", mixed, "--paths", 99, "--out", out).err
+    assert pd.read_parquet(out / "sample_paths.parquet").text.count() == 99
 
 
 def test_texts_do_not_become_formulas(cli, write, tmp_path):

@@ -1,128 +1,74 @@
-"""What each command's report shows, in its HTML and in a browser, and what a notebook shows."""
+"""What each command's report says, and what a notebook shows."""
 
-import os
 import re
-import shutil
-import subprocess
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
+from report_pages import AWKWARD, TUNED, Document
 
 import stochc
-from stochc.reports import charts, diagram, values
-
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-AWKWARD = "</text><script>document.title='run'</script><img src=x> $a^$ 风"
-STORE = f"""
-use storage, markets
-horizon {{ stages = 3; step = 8 h }}
-data past = read("prices.csv", time = "time", stamps = "start")
-process price: Markov {{ history = past.price as EUR/MWh; states = 2 }}
-market spot: Spot {{ price = price }}
-asset store[n in ["{AWKWARD}"]]: Battery {{ at = spot; power = 1 MW; energy = 8 MWh; wear = 1 EUR/MWh }}
-maximize profit
-"""
-TUNED = """
-process demand: Discrete { values = 1..10 }
-var made >= 0 decided at start
-cost making: made
-cost missing: 4 * max(demand - made, 0)
-policy hedged: DLA {
-  tune mean = 0 in [0, 8] step 4
-  tune more = 0 in [0, 1] step 1
-  constraint margin: made >= mean + 3 * more
-}
-minimize cost
-"""
+from stochc.core.model import LoadedModel
+from stochc.reports import diagram, values
 
 
-class Document(HTMLParser):
-    """`texts[tag]` lists the text of each such element, and `links` whatever an attribute points to."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.texts, self.links, self.open = {}, [], None
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.open = self.texts.setdefault(tag, [])
-        self.open.append("")
-        self.links += [value for name, value in attributes if name in ("src", "href", "xlink:href")]
-
-    def handle_endtag(self, tag):
-        self.open = None
-
-    def handle_data(self, data):
-        if self.open:
-            self.open[-1] += data.strip()
-
-
-@pytest.fixture
-def store(write):
-    times = pd.date_range("2025-01-01", periods=36, freq="8h")
-    prices = np.tile([20, 50, 90], 12) + np.random.default_rng(0).normal(0, 15, 36)
-    write(pd.DataFrame({"time": times, "price": prices}).to_csv(index=False), "prices.csv")
-    return write(STORE)
-
-
-@pytest.fixture
-def report(cli, tmp_path):
-    """Run a command, and return its summary and its report, which must stand alone and keep texts as texts."""
-
-    def run(*arguments):
-        done = cli(*arguments, "--out", tmp_path / "out", "--json")
-        assert done.status == 0, done.err
-        page = Document((tmp_path / "out/report.html").read_text(encoding="utf-8"))
-        assert all(link.startswith(("#", "data:")) for link in page.links) and not {"script", "img"} & set(page.texts)
-        return done.json, page
-
-    return run
+def figures(text):
+    return [float(each.replace(",", "")) for each in re.findall(r"-?\d[\d,]*(?:\.\d+)?", text)]
 
 
 def test_a_run(report, store):
     summary, page = report("run", store, "--iterations", 5, "--simulations", 50, "--backend", "highs")
-    answer = page.texts["p"][0]
-    assert f"{summary['simulated']['mean']:,.2f} EUR" in answer and f"{summary['objective']:,.2f} EUR" in answer
+    mean, _, low, high, count, optimum = figures(page.texts["p"][0])
+    simulated = summary["simulated"]
+    assert 10 < simulated["high"] - simulated["mean"] < 100  # so whole numbers are shown
+    assert [mean, low, high, count] == [round(simulated[key]) for key in ("mean", "low", "high", "count")]
+    assert summary["status"] == "optimal" and optimum == round(summary["objective"], 2)
     parts = {"Profit", "Uncertainty", "States", "Decisions", "Marginal-value maps", "Connections", "Convergence"}
     assert parts <= set(page.texts["h2"]) and f"store[{AWKWARD}].level" in page.texts["figcaption"]
 
 
-@pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome on the PATH")
-def test_a_browser_draws_the_report_and_runs_nothing(report, store, tmp_path):
-    from matplotlib.image import imread
+@pytest.mark.parametrize(
+    ("flags", "cells"),
+    [(["--simulations", 20], ["3"]), (["--simulations", 0], ["3"]), (["--policy", "foresight"], ["1", "3"])],
+)
+def test_what_was_decided_once_comes_first(report, write, flags, cells):
+    path = write("""process need: Discrete { values = [1, 3] }
+        var size >= 0 once
+        constraint enough: size >= need
+        cost building: size
+        minimize cost""")
+    _, page = report("run", path, *flags)
+    row = page.texts["td"][: len(page.texts["th"][: page.texts["th"].index("unit")])]
+    assert page.texts["h2"][0] == "Decided once" and row[0] == "size" and row[-len(cells) :] == cells
 
-    report("run", store, "--policy", "tree", "--simulations", 50)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += ["--window-size=1250,1000", f"--screenshot={tmp_path / 'page.png'}", "--dump-dom"]
-    address = (tmp_path / "out/report.html").as_uri()
-    shown = subprocess.run([BROWSER, *flags, address], capture_output=True, encoding="utf-8", timeout=120, check=True)
-    page = Document(shown.stdout)
-    assert page.texts["title"][0] == "model.stoch: stochc run" and not {"script", "img"} & set(page.texts)
-    assert f"store[{AWKWARD}].level" in page.texts["figcaption"]
-    pixels = imread(tmp_path / "page.png")[300:]  # below the heading, only the charts are blue
-    assert (pixels[..., 2] - pixels[..., 0] > 0.1).mean() > 0.02
+
+def test_a_bound_is_rounded_outwards_and_the_compilers_rows_are_not_named(report, cli, tmp_path):
+    cli("new", "hydro", tmp_path / "new")
+    summary, page = report("run", tmp_path / "new/hydro.stoch", "--iterations", 2, "--simulations", 3)
+    bound = figures(page.texts["p"][0].partition("no less than")[2])[0]
+    assert 0.99 * summary["objective"] < bound <= summary["objective"] and bound % 1000 == 0
+    prices = [each for each in (*page.titles, *page.texts["td"]) if each.startswith(("price ", "water value"))]
+    assert set(prices) == {"price at grid", "water value of lake"}
 
 
 def test_a_backtest(report, store):
     summary, page = report("backtest", store, "--policy", "dla", "--folds", 2)
-    assert f"{summary['policies']['dla']['mean']:,.2f} EUR" in page.texts["p"][0]
+    assert f"{summary['policies']['dla']['mean']:,.0f} EUR" in page.texts["p"][0]
     assert {"dla − static", "static − foresight"} <= set(page.texts["td"])
-    assert "Cumulative profit" in page.texts["figcaption"]
+    assert {"cumulative profit", "dispatch at spot", "cash by month and market"} <= set(page.titles)
+    months = summary["policies"]["dla"]["by_month"].values()
+    assert page.chart("cash by month and market")["data"][0]["y"] == pytest.approx([each["spot"] for each in months])
 
 
 def test_a_sample(report, store):
     summary, page = report("sample", store, "--paths", 50)
     assert f"{100 * summary['processes']['price']['series']['price']['coverage']['0.9']:.1f}" in page.texts["p"][0]
-    assert {"Model and history", "Autocorrelation", "Probability integral"} <= set(page.texts["figcaption"])
+    assert {"model and history", "autocorrelation", "probability integral"} <= set(page.texts["figcaption"])
 
 
 def test_a_tuning(report, write, tmp_path):
     _, page = report("tune", write(TUNED), "--method", "grid", "--simulations", 100)
-    assert "Behind the winner, by mean and more" in page.texts["figcaption"] and "mean = " in page.texts["p"][0]
+    assert "behind the winner, by mean and more" in page.texts["figcaption"] and "mean = " in page.texts["p"][0]
     assert pd.read_csv(tmp_path / "out/surface.csv").mean_value.tolist() == [0, 0, 4, 4, 8, 8]
 
 
@@ -136,7 +82,7 @@ def test_a_calibration(report, write):
         minimize cost""")
     _, page = report("calibrate", path, "--backend", "highs")
     assert "within the tolerance" in page.texts["p"][0] and {"12,000.00", "15,000.00"} <= set(page.texts["td"])
-    assert "Hourly schedules" in page.texts["h2"]
+    assert "Hourly schedules" in page.texts["h2"] and page.curves("stage 1")["coal"].tolist() == [0] * 12 + [100] * 12
     again = stochc.load(path, {"proxies": f'read("{path.parent.as_posix()}/out/proxies.csv")'})
     assert again.solve().objective == pytest.approx(15_000)
 
@@ -171,16 +117,19 @@ def test_the_diagram_follows_water_and_power_round_a_circle(load):
         asset plant: HydroPlant { from = lake["a.b"]; to = lake["low"]; at = grid; productivity = 1 MW*s/m^3 }
         asset pump: Pump { from = lake["low"]; to = lake["a.b"]; at = grid; consumption = 2 MW*s/m^3; capacity = 5 MW }
         minimize cost""")
-    arrows = re.findall(r"<title>([^<]*) → ([^<]*):", diagram.connections(model._loaded.source).charts[0].svg)
+    arrows = re.findall(r"<title>([^<]*) → ([^<]*):", diagram.connections(model._loaded.source).charts[0].drawing)
     water = [("lake[a.b]", "plant"), ("plant", "lake[low]"), ("lake[low]", "pump"), ("pump", "lake[a.b]")]
     assert sorted(arrows) == sorted([*water, ("plant", "grid"), ("grid", "pump")])
 
 
-@pytest.mark.parametrize("shape", [(10_000, 288), (20, 8760)])
-def test_a_fan_stays_small(shape):
-    """A report has at most 45 fans, so 150 kB each keeps it under 10 MB."""
-    noise = np.random.default_rng(0).normal(size=shape)
-    assert len(charts.fan(charts.Clock(np.arange(shape[1] + 1.0), "stage"), noise)) < 150_000
+def test_a_model_displays_without_being_compiled(store, examples, monkeypatch):
+    model, other = stochc.load(store), stochc.load(examples / "formats/papers.cor")
+    for name in ("problem", "unscaled"):
+        monkeypatch.setattr(LoadedModel, name, property(lambda _: pytest.fail("it was compiled")))
+    page = Document(model._repr_html_())
+    assert page.texts["strong"] == ["model.stoch maximizes profit in EUR over 3 stages."] and "svg" in page.texts
+    assert {"Markov", "Battery", f"store[{AWKWARD}].level"} <= set(page.texts["td"])
+    assert not {"script", "img"} & set(page.texts) and "minimizes cost" in other._repr_html_()
 
 
 def test_notebooks_show_tables(store, load):
@@ -192,7 +141,7 @@ def test_notebooks_show_tables(store, load):
         (policy, "highs"),
         (results, f"store[{AWKWARD}].level"),
         (policy.decide(observed={"price": 10}), f"store[{AWKWARD}].charge"),
-        (backtest, f"{backtest.policies['dla'].mean:,.2f}"),
+        (backtest, f"{backtest.policies['dla'].mean:,.0f}"),
         (tuning, "as declared"),
     ]:
         page = Document(shown._repr_html_())
