@@ -123,6 +123,7 @@ class ModelError(LocatedError):
     """
 
     attributed = False  # whether the message already names the instance at fault
+    instance: Span | None = None  # where the modeller declared that instance
     others: Sequence[ModelError] = ()
     partial: Any = None  # as much of the IR as could be made
 

@@ -90,23 +90,24 @@ def read_module(path: Path, library: bool = False) -> Module:
     source = read_source(path, library=library)
     statements = parse(source)
     uses = [module.span.text for each in statements if isinstance(each, ast.Use) for module in each.modules]
+    components = [_component(each, source) for each in statements if isinstance(each, ast.Define)]
+    return Module(path.stem, path.stem if library else f'"{path.as_posix()}"', introduction(source), uses, components)
+
+
+def introduction(source: Source) -> str:
+    """The comment that opens a file, unless it is that of its first component."""
     lines = source.text.split("\n")
     heading = list(takewhile(_is_comment, lines))
-    about = "" if "".join(lines[len(heading) :][:1]).startswith("define") else _prose(heading)
-    components = [_component(each, source) for each in statements if isinstance(each, ast.Define)]
-    return Module(path.stem, path.stem if library else f'"{path.as_posix()}"', about, uses, components)
+    return "" if "".join(lines[len(heading) :][:1]).startswith("define") else _prose(heading)
 
 
 def _component(define: ast.Define, source: Source) -> Component:
     text, parameters = source.text, []
     at, kept = text.index("{", define.name.span.end) + 1, []
-    for each in _settable(define.body, text):
-        (above, begin), (beside, end) = _comment_above(each.span), _comment_beside(each.span)
-        default = _one_line(each.value.span.text) if each.value else None
-        meaning = "; ".join(filter(None, [above.rstrip(".") if beside else above, beside]))
-        parameters.append(Parameter(each.name.text, each.unit.text if each.unit else "", default, meaning))
-        kept.append(text[at:begin])
-        at = end
+    for each in settable(define.body, text):
+        parameters.append(parameter(each))
+        kept.append(text[at : _comment_above(each.span)[1]])
+        at = _comment_beside(each.span)[1]
     rest = "".join([*kept, text[at : text.rindex("}", 0, define.span.end)]])
     equations = textwrap.dedent(re.sub(r"\n{3,}", "\n\n", re.sub(r"[ \t]+$", "", rest, flags=re.M))).strip("\n")
     bases = [name.text for each in define.body if isinstance(each, ast.Extends) for name in each.bases]
@@ -115,7 +116,18 @@ def _component(define: ast.Define, source: Source) -> Component:
     return Component(define.name.text, define.role, about, parameters, equations, bases, declared)
 
 
-def _settable(body: Sequence[ast.Node], text: str) -> Iterator[ast.Param]:
+def parameter(statement: ast.Param) -> Parameter:
+    default = _one_line(statement.value.span.text) if statement.value else None
+    return Parameter(statement.name.text, statement.unit.text if statement.unit else "", default, meaning(statement))
+
+
+def meaning(statement: ast.Node) -> str:
+    """The comments above a statement and beside it."""
+    above, beside = _comment_above(statement.span)[0], _comment_beside(statement.span)[0]
+    return "; ".join(filter(None, [above.rstrip(".") if beside else above, beside]))
+
+
+def settable(body: Sequence[ast.Node], text: str) -> Iterator[ast.Param]:
     """Those that are required, and those in the opening paragraphs of nothing but parameters.
 
     Any other `param` is a step in the component's own working, and is shown among its equations.
@@ -202,18 +214,19 @@ def markdown(modules: Sequence[Module]) -> str:
         uses = f" It brings in {', '.join(f'`{each}`' for each in module.uses)}." * bool(module.uses)
         parts += [f"## Module {module.name}", _linked(module.about + uses).strip()]
         for each in module.components:
-            rows = [
-                (
-                    f"`{p.name}`",
-                    p.unit and f"`{p.unit}`",
-                    f"`{p.default}`" if p.default else "required",
-                    _linked(p.meaning),
-                )
-                for p in each.parameters
-            ]
-            parts += [f"### {each.role} {each.name}", _linked(each.about), _table([_HEAD, *rows]) * bool(rows)]
+            table = _linked(parameter_table(each.parameters))
+            parts += [f"### {each.role} {each.name}", _linked(each.about), table]
             parts.append(f"<details><summary>Equations</summary>\n\n```text\n{each.equations}\n```\n\n</details>")
     return "\n\n".join(filter(None, parts))
+
+
+def parameter_table(parameters: Sequence[Parameter]) -> str:
+    """In Markdown; nothing if there are none."""
+    rows = [
+        (f"`{p.name}`", p.unit and f"`{p.unit}`", f"`{p.default}`" if p.default else "required", p.meaning)
+        for p in parameters
+    ]
+    return _table([_HEAD, *rows]) * bool(rows)
 
 
 def _linked(text: str) -> str:

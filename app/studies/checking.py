@@ -38,13 +38,13 @@ def checked(load: Callable[[], LoadedModel]) -> tuple[LoadedModel, list[str]]:
         for warning in warnings:  # no record will hold them
             logging.getLogger("stochc").warning("warning: %s", warning)
         if source := source or error.partial:
-            _policy_errors(source, errors)
-            _compiler_errors(source, errors)
+            policy_errors(source, errors)
+            compiler_errors(source, errors)
     errors.finish()
     return model, lint(model.source, model.params.values())
 
 
-def _policy_errors(model: ir.Model, errors: ErrorList) -> None:
+def policy_errors(model: ir.Model, errors: ErrorList) -> None:
     for policy in model.policies:
         try:
             policy_class(policy).Settings.read(f"`{policy.kind}`", policy.settings, {})
@@ -52,7 +52,7 @@ def _policy_errors(model: ir.Model, errors: ErrorList) -> None:
             errors.add(error)
 
 
-def _compiler_errors(model: ir.Model, errors: ErrorList) -> None:
+def compiler_errors(model: ir.Model, errors: ErrorList) -> None:
     """Compile again and again, each time without the statement that was at fault."""
     try:
         check_size(model, Span(model.sources[-1], 0, 0))

@@ -42,6 +42,7 @@ class Evaluation(Protocol):
     context: Context
     implied_units: dict[Atom, Unit]
     read_cuts: Callable[[Path, int], Any] | None
+    read_table: Callable[..., Any] | None
 
     def value(self, node: ast.Node, env: Env) -> Value: ...
     def number(self, node: ast.Node, env: Env) -> Number: ...

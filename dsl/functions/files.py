@@ -29,7 +29,7 @@ def read(call: Call, frame: Any = None) -> Value:
     key = json.dumps([call.span.source.name, call.span.start, source, given], default=lambda span: span.total_seconds())
     tables = call.evaluator.context.model.tables
     if frame is None and key not in tables:
-        tables[key] = reading.read(str(source), call.span.source.folder, **given)
+        tables[key] = (call.evaluator.read_table or reading.read)(str(source), call.span.source.folder, **given)
     table = tables[key] if frame is None else reading.read(frame, **given)
     warnings = call.evaluator.context.model.warnings
     warnings += [note for note in table.notes if note not in warnings]

@@ -52,12 +52,13 @@ class Elaborator:
         self, source: Source, library: Library, params: Mapping[str, str], frames: Mapping[str, Any], stored: Stored
     ) -> None:
         self.library, self.frames, self.stored = library, frames, stored
-        self.modules = Modules(library.folder, stored.sources)
+        self.modules = Modules(library.folder, stored.sources, library.read_source)
         self.root = self.modules.load(source)
         timeline = stored.timeline or Timeline(1, 1, np.ones(1), np.ones(1))
         self.model = ir.Model(timeline, sources=self.modules.sources, tables=dict(stored.tables))
         self.model.written_units, self._written = stored.written_units, WrittenUnits()
         self.evaluator = Evaluator(self, library.read_cuts)
+        self.evaluator.read_table = library.read_table
         self.usage = Usage()
         self.statements = Statements(self.evaluator, self.model, self.usage)
         self.scopes = list(self.modules.scopes)

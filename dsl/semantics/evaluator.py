@@ -44,6 +44,7 @@ _MOST_MEASURES = 1_000
 class Evaluator:
     def __init__(self, context: Context, read_cuts: Callable[[Path, int], Any] | None = None) -> None:
         self.context, self.budget, self.read_cuts = context, Budget(), read_cuts
+        self.read_table: Callable[..., Any] | None = None  # stands in for `tables.reading.read`
         self.implied_units: dict[Atom, Unit] = {}  # of plain variables whose unit is known, which `as` must respect
         self._rules: dict[type, Any] = {
             ast.Name: context.lookup, ast.Literal: self._literal, ast.WithUnit: self._with_unit,

@@ -11,6 +11,7 @@ from stochc.base.arrays import Array
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import Source
 from stochc.dsl.ir.timeline import Timeline
+from stochc.dsl.semantics import modules
 from stochc.dsl.semantics.settings import Settings
 from stochc.dsl.values import Value
 
@@ -22,6 +23,9 @@ class Library:
     `publish(process, known)` gives a process of which stage t knows `known[t]` stages. `body_of(definition)` gives a
     component's statements, with any that it implies. `read_cuts(folder, stage)` gives the `SavedCuts` of the policy in
     a folder.
+
+    An editor has its own `read_source`, for unsaved text, and `read_table`, to keep tables between readings. Without
+    `fits`, no process is fitted to its history as it is declared.
     """
 
     folder: Path
@@ -29,6 +33,9 @@ class Library:
     publish: Callable[[Any, Array], Any]
     body_of: Callable[[ast.Define], tuple[ast.Node, ...]]
     read_cuts: Callable[[Path, int], Any] | None = None
+    read_source: modules.Reader = modules.read_source
+    read_table: Callable[..., Any] | None = None
+    fits: bool = True
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def collector(target: ast.Node, env: Env, evaluator: Evaluator) -> tuple[Scope, 
 def attribute(error: ModelError, scope: Scope) -> None:
     """Name the instance in which an error arose, and point at the modeller's line before the library's."""
     if scope.site is not None and not error.attributed:
-        error.attributed = True
+        error.attributed, error.instance = True, scope.site
         error.message += f", in {scope}" + (f" ({scope.row})" if scope.row else "")
         error.point_at(scope.site)
 

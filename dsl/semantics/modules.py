@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from stochc.dsl.values.scope import Scope
 
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 40
+
+Reader = Callable[[Path, Span | None, bool], Source]
 
 
 def read_source(path: Path, site: Span | None = None, library: bool = False) -> Source:
@@ -54,8 +56,8 @@ def _is_library(scope: Scope) -> bool:
 class Modules:
     """Loads each file once. `sources` ends with the model's own."""
 
-    def __init__(self, library: Path, stored: Mapping[str, Source]) -> None:
-        self.library, self.stored = library, stored
+    def __init__(self, library: Path, stored: Mapping[str, Source], read: Reader = read_source) -> None:
+        self.library, self.stored, self.read = library, stored, read
         self.scopes: list[Scope] = []
         self.sources: list[Source] = []
         self._main_loaded = False
@@ -96,7 +98,7 @@ class Modules:
             source = (
                 replace(self.stored[name], library=library)
                 if name in self.stored
-                else read_source(path, module.span, library)
+                else self.read(path, module.span, library)
             )
             self._loaded[key] = self.load(source, depth + 1)
         scope = self._loaded.get(key)

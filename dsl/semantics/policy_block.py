@@ -89,6 +89,7 @@ class PolicyBlock(Settings):
         inside = (timeline.stage_of >= first) & (timeline.stage_of <= last)
         own = replace(model, variables=list(model.variables), constraints=[], costs=[], warnings=[])
         evaluator = _WindowEvaluator(_Borrowed(self.evaluator.context, own), inside)
+        evaluator.read_table = self.evaluator.read_table
         statements = Statements(evaluator, own)
         statements.first_money = self.span if self.evaluator.context.model.costs else None
         built_in = {

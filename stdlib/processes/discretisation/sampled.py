@@ -247,7 +247,7 @@ class Fitted(Sampled):
     def checked(self, settings: Settings) -> Self:
         """Fit now, so that errors show when the model is loaded. A saved policy brings its own fit."""
         context: Any = settings.evaluator.context
-        if not context.modules.stored:
+        if not context.modules.stored and (context.library.fits or self.history is None):
             self.draw(1, np.random.default_rng(0))
             for warning in self.warnings():
                 settings.warn(warning)
