@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stochc import rl as rl
     from stochc.api.analysis import Analysis
     from stochc.api.authoring import documentation, format_model, new_model
+    from stochc.api.editor import language_server
     from stochc.api.importing import import_model
     from stochc.api.loading import check, load
     from stochc.api.model import Model
@@ -62,6 +63,7 @@ __all__ = [
     "documentation",
     "format_model",
     "import_model",
+    "language_server",
     "load",
     "load_policy",
     "new_model",
@@ -72,6 +74,7 @@ __all__ = [
 _HOMES = {
     "api.analysis": ["Analysis"],
     "api.authoring": ["documentation", "format_model", "new_model"],
+    "api.editor": ["language_server"],
     "api.importing": ["import_model"],
     "api.loading": ["check", "load"],
     "api.model": ["Model"],
