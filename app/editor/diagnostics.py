@@ -18,6 +18,7 @@ from stochc.editor.documents import Document, Files, key_of
 from stochc.editor.outline import module_path, outline, used_files, uses
 
 _PLACED = re.compile(r"(.*?):(\d+):(\d+): (.*)", re.S)
+_MOST_QUOTED = 40
 
 Note = tuple[Span, str]
 
@@ -30,6 +31,12 @@ def failure(message: str) -> types.Diagnostic:
     """For a check that could not be finished, at the top of the document."""
     top = types.Position(0, 0)
     return types.Diagnostic(types.Range(top, top), message, Severity.Error, source="stochc")
+
+
+def _labelled(span: Span, label: str) -> str:
+    """On the command line a label stands under its words. Here it must name them."""
+    words = " ".join(span.text.split())
+    return ": ".join(filter(None, [f"`{words[:_MOST_QUOTED]}{' ...' * (len(words) > _MOST_QUOTED)}`", label]))
 
 
 class _Marks:
@@ -49,10 +56,11 @@ class _Marks:
             yield from self._mark(Severity.Hint, message, span)
 
     def _error(self, error: ModelError) -> Iterator[types.Diagnostic]:
-        labels = [label for span, label in error.notes if label and span == error.span]
+        notes = [(span, _labelled(span, label)) for span, label in error.notes if label or span != error.span]
+        labels = [label for span, label in notes if span == error.span]
         lines = [error.message, *(f"note: {each}" for each in (*labels, *error.remarks))]
         lines += [f"help: {error.hint}"] * bool(error.hint)
-        notes = [(span, label or "here") for span, label in error.notes if span != error.span]
+        notes = [(span, label) for span, label in notes if span != error.span]
         return self._mark(Severity.Error, "\n".join(lines), error.span, notes, error.instance)
 
     def _mark(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -27,12 +28,22 @@ _AtPosition = types.HoverParams | types.CompletionParams | types.DefinitionParam
 
 def serve(reader: BinaryIO, writer: BinaryIO) -> bool:
     """Answer one client until it leaves. Gives whether it asked for a shutdown first."""
-    session = _Session()
+    session, log, handler = _Session(), logging.getLogger("pygls"), logging.StreamHandler()
+    handler.setFormatter(_WithoutTraceback())
+    log.addHandler(handler)
     try:
         session.server.start_io(reader, writer)
     finally:
         session.scheduler.stop()
+        log.removeHandler(handler)
     return session.shut_down
+
+
+class _WithoutTraceback(logging.Formatter):
+    """For what pygls says of a message that it cannot handle."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return record.getMessage().partition("\n")[0] + (f": {record.exc_info[1]}" if record.exc_info else "")
 
 
 class _Session:

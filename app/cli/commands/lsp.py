@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import signal
 import sys
 
 import stochc
@@ -14,5 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     if sys.stdin.isatty():
-        print("this command is for an editor to start, and now waits for its messages; Ctrl-D ends it", file=sys.stderr)
+        print("this command is for an editor to start, and now waits for its messages", file=sys.stderr)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would wait for the thread that reads the input
     return 0 if stochc.language_server() else 1

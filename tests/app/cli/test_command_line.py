@@ -93,3 +93,4 @@ def test_light_commands_import_nothing_heavy(write, arguments):
     command = [sys.executable, "-c", script, *(str(model) if each == "MODEL" else each for each in arguments)]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "stochc.cli" in loaded and not loaded & {"numba", "statsmodels", "pyomo", "cvxpy", "matplotlib", "casadi"}
+    assert not loaded & {"pygls", "lsprotocol"}
