@@ -14,6 +14,7 @@ from stochc.compiler.stages import lower
 from stochc.dsl import ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ErrorList, ModelError, Source, Span
+from stochc.dsl.functions.future import SavedCuts
 from stochc.dsl.ir.timeline import Timeline
 from stochc.dsl.semantics.elaborator import Elaborator
 from stochc.dsl.semantics.inputs import Library, Stored
@@ -48,7 +49,7 @@ class Findings:
     errors: list[ModelError] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     table_warnings: dict[str, tuple[str, int]] = field(default_factory=dict)
-    gaps: dict[Span, str] = field(default_factory=dict)
+    gaps: dict[Span | None, str] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
     scopes: list[Scope] = field(default_factory=list)
 
@@ -86,10 +87,17 @@ def check(document: Document, files: Files, data: DataFiles, stop: Event) -> Fin
             files.note_every_model()
             timeless = _is_module(outline(source), statements)
     findings = Findings(source)
+
+    def read_cuts(folder: Path, stage: int) -> SavedCuts:
+        if (cuts := data.cuts(files, folder, stage)) is None:
+            findings.gaps[None] = f"the policy in {folder} is in an older format; `stochc check` checks what reads it"
+            raise Unchecked
+        return cuts
+
     library = replace(
         stdlib.LIBRARY,
         make_process=partial(unfitted.declare, findings.gaps.__setitem__),
-        read_cuts=partial(data.cuts, files),
+        read_cuts=read_cuts,
         read_source=files.read,
         read_table=partial(data.table, files),
         fits=False,

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from stochc.base.errors import DataError, StochcError
 from stochc.dsl.functions.future import SavedCuts
 from stochc.editor.documents import Files
-from stochc.editor.unfitted import Unchecked
 from stochc.persistence import archive, stored
 from stochc.tables import reading, sources
 from stochc.tables.table import Table
@@ -35,17 +34,15 @@ class DataFiles:
             paths.append(folder / layout)
         return self._get((folder, pattern, repr(options)), paths, lambda: reading.read(pattern, folder, **options))
 
-    def cuts(self, files: Files, folder: Path, stage: int) -> SavedCuts:
-        """As `persistence.stored.read_cuts`."""
+    def cuts(self, files: Files, folder: Path, stage: int) -> SavedCuts | None:
+        """As `persistence.stored.read_cuts`, but None if their units would come from loading the saved model."""
 
-        def read() -> SavedCuts:
+        def read() -> SavedCuts | None:
             try:
                 training = archive.Archive.read(folder).manifest.get("training")
             except StochcError as error:
                 raise DataError(error.message, error.hint) from None
-            if training and "units" not in training:  # they would come from loading the saved model, with its fits
-                raise Unchecked
-            return stored.read_cuts(folder, stage)
+            return None if training and "units" not in training else stored.read_cuts(folder, stage)
 
         files.note(folder, archive.FILE)
         return self._get((folder, stage), [folder / archive.FILE], read)

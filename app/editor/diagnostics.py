@@ -14,7 +14,7 @@ from stochc.dsl.errors import ModelError, Source, Span
 from stochc.dsl.semantics.lint import walk
 from stochc.dsl.syntax.parser import parse
 from stochc.editor.checking import Findings
-from stochc.editor.documents import Document, Files, key_of
+from stochc.editor.documents import Document, Files, key_of, key_of_path
 from stochc.editor.outline import module_path, outline, used_files, uses
 
 _PLACED = re.compile(r"(.*?):(\d+):(\d+): (.*)", re.S)
@@ -97,7 +97,7 @@ class _Marks:
             path, library = module_path(module)
             if library and not self.is_model:
                 continue
-            found[key_of(Source(path.name, "", path.parent))] = module.span
+            found[key_of_path(path)] = module.span
             try:
                 used = self.files.read(path, module.span, library)
             except ModelError:  # which is among the findings

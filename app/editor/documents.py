@@ -9,14 +9,16 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatch
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
+from urllib.parse import quote
 
 from lsprotocol import types
 from pygls import uris
 
 from stochc.dsl.errors import Source, Span
 from stochc.dsl.semantics.modules import read_source
+from stochc.stdlib import LIBRARY
 
 BYTE_ORDER_MARK = "\ufeff"
 
@@ -36,9 +38,9 @@ class Document:
         plain = re.sub(r"\r\n?", "\n", text.removeprefix(BYTE_ORDER_MARK))
         if path := path_of(uri):
             return cls(uri, version, text, Source(path.as_posix(), plain, path.parent))
-        return cls(uri, version, text, Source(uri, plain, folder))
+        return cls(uri, version, text, Source(quote(uri, safe=":"), plain, folder))  # a name that no file has
 
-    @property
+    @cached_property
     def key(self) -> str:
         return key_of(self.source)
 
@@ -54,7 +56,17 @@ def _file_of(source: Source) -> Path:
 
 def key_of(source: Source) -> str:
     """What is the same for one file, by whichever path or link it was reached."""
-    return os.path.realpath(_file_of(source))
+    return key_of_path(_file_of(source))
+
+
+def key_of_path(path: Path) -> str:
+    return _library_key(path) if path.parent == LIBRARY.folder else os.path.realpath(path)
+
+
+@lru_cache(maxsize=64)
+def _library_key(path: Path) -> str:
+    """These are asked for all the time, and during a check each call on the file system waits for its thread."""
+    return os.path.realpath(path)
 
 
 class Files:
@@ -66,14 +78,17 @@ class Files:
     def __init__(self, documents: Iterable[Document], length: Callable[[str], int] = len) -> None:
         self.open = {each.key: each for each in documents}
         self._length = length
+        self._from_disk: dict[tuple[Path, bool], Source] = {}
         self._keys: set[str] = set()
         self._patterns: list[str] = []
 
     def read(self, path: Path, site: Span | None = None, library: bool = False) -> Source:
         """As `read_source`, but unsaved text comes first."""
-        self._keys.add(key := os.path.realpath(path))
+        self._keys.add(key := key_of_path(path))
         if (document := self.open.get(key)) is None:
-            return read_source(path, site, library)
+            if (path, library) not in self._from_disk:
+                self._from_disk[path, library] = read_source(path, site, library)
+            return self._from_disk[path, library]
         return Source(f"stochc/{path.name}" if library else path.as_posix(), document.source.text, path.parent, library)
 
     def note(self, folder: Path, pattern: str) -> None:

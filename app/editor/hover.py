@@ -119,7 +119,7 @@ def _said(value: Value) -> str:
     if isinstance(value, Rows):
         columns = ", ".join(f"`{name}`" for name in value.table.names[:_MOST_COLUMNS])
         return f"{show(value).capitalize()}: {columns}" + ", ..." * (len(value.table.names) > _MOST_COLUMNS)
-    return f"Value: {show(value)[:_MOST_CHARACTERS]}"
+    return f"Value: `{show(value)[:_MOST_CHARACTERS].replace('`', '')}`"
 
 
 def _unit(text: str) -> str | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError, Source, Span
 from stochc.editor.brackets import DECLARING, Item, brackets
-from stochc.editor.documents import Files, key_of
+from stochc.editor.documents import Files, key_of, key_of_path
 from stochc.stdlib import LIBRARY
 
 
@@ -66,7 +66,7 @@ def brought_in(
     while waiting:
         module = waiting.pop()
         path, of_library = module_path(module)
-        key = key_of(Source(path.name, "", path.parent))
+        key = key_of_path(path)
         if key in seen or (of_library and not library):
             continue
         seen.add(key)

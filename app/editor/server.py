@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,7 +15,7 @@ from stochc.dsl.syntax.formatter import format_source
 from stochc.editor.completion import completions
 from stochc.editor.cursor import Cursor
 from stochc.editor.definitions import definition, document_symbols
-from stochc.editor.documents import Document, Files, path_of
+from stochc.editor.documents import Document, Files, key_of_path, path_of
 from stochc.editor.evaluated import Evaluated
 from stochc.editor.hover import hover
 from stochc.editor.names import Names
@@ -96,7 +95,7 @@ class _Session:
             self.server.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
 
     def _changed_on_disk(self, params: types.DidChangeWatchedFilesParams) -> None:
-        keys = [os.path.realpath(path) for change in params.changes if (path := path_of(change.uri))]
+        keys = [key_of_path(path) for change in params.changes if (path := path_of(change.uri))]
         opened = self._files().open
         self.scheduler.changed_on_disk([key for key in keys if key not in opened])
 

@@ -8,7 +8,7 @@ from pygls.uris import to_fs_path
 
 import stochc
 
-BREAKS = ["", "\nlet half = (1 +\n", '\nasset new: Battery {\n  power = "\n']
+HALF_TYPED = 'let half = (1 +\nasset new: Battery {\n  power = "\n'
 
 
 def pointing(text, words):
@@ -20,8 +20,8 @@ def pointing(text, words):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ("power = si‸ze", ["param size = 2 MW", "its rating", "Value: 2 MW"]),
-        ("ener‸gy = 2 h", ["param energy: MWh", "nameplate capacity", "Required by `Battery`", "Value: 4 MWh"]),
+        ("power = si‸ze", ["param size = 2 MW", "its rating", "Value: `2 MW`"]),
+        ("ener‸gy = 2 h", ["param energy: MWh", "nameplate capacity", "Required by `Battery`", "Value: `4 MWh`"]),
         ("bess.lev‸el", ["var level: MWh", "Unit: `MWh`"]),
         ("let sto‸red", ["Unit: `MWh`"]),
         ("‸bess.level", ["asset bess: Battery", "any other store of energy"]),
@@ -38,8 +38,8 @@ def pointing(text, words):
 )
 def test_hover(editor, uri, plant, words, said):
     editor.check(uri, plant)
-    for damage in BREAKS:
-        text = editor.hover(uri, pointing(plant, words).replace("\nmaximize", f"{damage}\nmaximize")).contents.value
+    for damage in ("", HALF_TYPED):
+        text = editor.hover(uri, pointing(plant, words).replace("market spot", f"{damage}market spot")).contents.value
         assert [each for each in said if each not in text] == []
 
 
@@ -59,7 +59,7 @@ minimize cost  # size
         "‸u.size": "u in units",
         "u.si‸ze": "a column of `units`",
         "each.‸x": "Unit: `kW`",
-        "<= si‸ze": "- `unit[a]`: Value: 1 kW\n- `unit[b]`: Value: 2 kW",
+        "<= si‸ze": "- `unit[a]`: Value: `1 kW`\n- `unit[b]`: Value: `2 kW`",
         "as k‸W": "1 kW = 0.001 MW",
     }.items():
         assert said in editor.hover(uri, pointing(text, words)).contents.value
@@ -72,7 +72,7 @@ def test_a_value_from_before_the_latest_edit_says_so(editor, uri, plant):
     assert "last checked" not in editor.hover(uri, text).contents.value
     assert "last checked" in editor.hover(uri, text + "let x = (").contents.value
     editor.check(uri, text := text.replace("2 MW", "3 MW"))
-    assert editor.hover(uri, text).contents.value.endswith("Value: 3 MW")
+    assert editor.hover(uri, text).contents.value.endswith("Value: `3 MW`")
 
 
 @pytest.mark.parametrize("rest", [" }\nminimize cost", "\n\nminimize cost", "", "cy"])

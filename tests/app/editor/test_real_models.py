@@ -1,7 +1,6 @@
 """The server's parts on real models, whole and damaged. They run in this process, where fits and reads can be seen."""
 
 import random
-import shutil
 from pathlib import Path
 from threading import Event
 
@@ -13,6 +12,7 @@ from stochc.authoring.template_data import TABLES
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import Source
 from stochc.dsl.syntax.parser import parse
+from stochc.editor import unfitted
 from stochc.editor.checking import check
 from stochc.editor.data_files import DataFiles
 from stochc.editor.diagnostics import diagnostics
@@ -56,9 +56,11 @@ def errors(path, data=None, more=""):
 
 
 @pytest.mark.parametrize("path", EXAMPLES + LIBRARY, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_examples_and_library_are_clean_without_a_fit(no_fits, path):
+def test_examples_and_library_are_clean_without_a_fit_and_outlined_as_parsed(no_fits, path):
     needs_a_fit = path.parent.name == "pumped"
     assert [each.severity.name for each in marks(path)] == ["Hint"] * needs_a_fit
+    source = Source(path.as_posix(), path.read_text(encoding="utf-8"), path.parent)
+    assert list(facts(outline(source))) == list(facts(parse(source)))
 
 
 @pytest.mark.parametrize("template", TABLES)
@@ -90,10 +92,26 @@ def test_what_takes_no_fit_is_checked(no_fits, write):
     assert errors(write(listed))[0].startswith("`c` has no value for some outcome")
 
 
+def test_a_kind_of_process_from_another_package_is_not_run(write, monkeypatch):
+    monkeypatch.setattr(unfitted, "added_kinds", lambda: {"Theirs"})
+    found = marks(write("process p: Theirs { any = 1 }\ncost c: p.x\ncost d: typo\nminimize cost"))
+    assert [(each.severity.name, each.range.start.line) for each in found] == [("Error", 2), ("Hint", 0)]
+
+
+@pytest.mark.parametrize(
+    ("saved", "said"),
+    [("format-1", "older format"), ("format-2", "the state `store.level`"), ("none", "no saved policy")],
+)
+def test_saved_cuts_are_read_where_that_takes_no_fit(no_fits, write, saved, said):
+    folder = (ROOT / "tests/app/persistence/saved" / saved).as_posix()
+    (mark,) = marks(write(f'cost later per stage: future_cost("{folder}", stage = 1, node = 1)\nminimize cost'))
+    assert said in mark.message
+
+
 def test_a_data_file_is_read_once_until_it_changes(tmp_path, monkeypatch):
-    folder, opened, real = shutil.copytree(ROOT / "examples/lookahead", tmp_path / "copy"), [], sources.contents
+    opened, real = [], sources.contents
     monkeypatch.setattr(sources, "contents", lambda file, options: opened.append(file.name) or real(file, options))
-    model, table, data = folder / "northeast.stoch", folder / "synthetic_balance.csv", DataFiles()
+    (model, table), data = stochc.new_model("hydro", tmp_path), DataFiles()
     assert errors(model, data) == errors(model, data, "\n") == [] and opened == [table.name]
     table.write_bytes(b"PK\x03\x04 damaged")
     assert errors(model, data) == errors(model, data, "\n") != [] and opened == [table.name] * 2
@@ -110,12 +128,6 @@ def facts(statements):
             values += [each.value] if isinstance(each, ast.Param) else []
             places = [node and node.span for node in (each, *names, *values)]
             yield type(each), places, list(facts(getattr(each, "body", ())))
-
-
-@pytest.mark.parametrize("path", EXAMPLES + LIBRARY, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_the_outline_of_a_whole_file_is_the_parsers(path):
-    source = Source(path.as_posix(), path.read_text(encoding="utf-8"), path.parent)
-    assert list(facts(outline(source))) == list(facts(parse(source)))
 
 
 def test_every_prefix_of_a_model_still_knows_what_it_has_declared():
