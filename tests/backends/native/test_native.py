@@ -131,4 +131,4 @@ def test_training_on_small_tables_imports_no_large_library(write):
 
     assert "llvmlite" in loaded(1)  # this run may have to compile
     assert not loaded(0) & {"numba", "pandas", "pyarrow", "scipy"}
-    assert not loaded(100) & {"numba", "pandas", "pyarrow"}
+    assert not loaded(100) & {"numba", "pandas", "pyarrow", "pygls"}
