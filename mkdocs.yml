@@ -65,6 +65,7 @@ nav:
   - How to:
       - Write a model:
           - starting.md
+          - editor.md
           - data.md
           - importing.md
           - errors.md
@@ -78,6 +79,7 @@ nav:
           - investment.md
       - Test and compare:
           - backtests.md
+          - studies.md
           - analysis.md
           - lookahead.md
           - calibration.md

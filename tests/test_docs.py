@@ -9,7 +9,8 @@ A page's blocks run in order, in a folder that has a copy of examples/.
 In a tutorial, what is shown must also be what is printed: the lines under a command, and a `text` block that directly
 follows a `python` block. `...` stands for any number of lines. Words, dates and the order of lines must be the same, and
 times in seconds are ignored. A number may differ by TOLERANCE of itself, or by one in its last decimal, since another
-processor may round differently. A number in bold in the prose must be one that the page has shown, rounded.
+processor may round differently. A comment such as `<!-- tolerance of "chosen size": 15 % -->` allows more on the lines
+with those words, for a flat optimum. A number in bold in the prose must be one that the page has shown, rounded.
 """
 
 import re
@@ -56,21 +57,22 @@ def last_decimal(number):
     return 10.0 ** -len(number.partition(".")[2]) if "." in number and "e" not in number else 0
 
 
-def same_line(shown, printed):
+def same_line(shown, printed, wider):
+    tolerance = next((float(percent) / 100 for words, percent in wider if words in shown), TOLERANCE)
     shown, printed = (re.sub(r"[\d.]+ s$", "some seconds", " ".join(line.split())) for line in (shown, printed))
     return NUMBER.split(shown) == NUMBER.split(printed) and all(
-        abs(value(a) - value(b)) <= max(TOLERANCE * abs(value(a)), 1.001 * last_decimal(a))
+        abs(value(a) - value(b)) <= max(tolerance * abs(value(a)), 1.001 * last_decimal(a))
         for a, b in zip(NUMBER.findall(shown), NUMBER.findall(printed))
     )
 
 
-def same_output(shown, printed):
+def same_output(shown, printed, wider=()):
     def same(shown, printed):
         if not shown:
             return not printed
         if shown[0].strip() == "...":
             return any(same(shown[1:], printed[skipped:]) for skipped in range(len(printed) + 1))
-        return bool(printed) and same_line(shown[0], printed[0]) and same(shown[1:], printed[1:])
+        return bool(printed) and same_line(shown[0], printed[0], wider) and same(shown[1:], printed[1:])
 
     return same(*([line for line in text.splitlines() if line.strip()] for text in (shown, printed)))
 
@@ -117,7 +119,8 @@ def test_the_page_runs(page, tmp_path, monkeypatch, cli, capsys):
                 assert run.status == 0 and "no result" not in run.out, f"stochc {line}\n{run.err}"
                 outputs.append((f"stochc {line}", shown, run.out))
     if page in TUTORIALS:
-        wrong = [f"{source}\n{printed}" for source, shown, printed in outputs if not same_output(shown, printed)]
+        wider = re.findall(r'<!-- tolerance of "(.*)": (\d+) % -->', read(page))
+        wrong = [f"{source}\n{out}" for source, shown, out in outputs if not same_output(shown, out, wider)]
         assert not wrong, "the page should show:\n\n" + "\n".join(wrong)
 
 

@@ -38,18 +38,19 @@ def execute(options: argparse.Namespace) -> None:
         common.print_json(record)
         return
     goal, best = model.goal, result.policies["foresight"].mean
-    print(f"Mean {goal}{f' in {unit}' if unit else ''} on {result.episodes} episodes that no policy was fitted on")
+    episodes = f"{result.episodes} episode{'s' * (result.episodes != 1)}"
+    print(f"Mean {goal}{f' in {unit}' if unit else ''} on {episodes} that no policy was fitted on")
     rows: list[tuple[str, ...]] = [("policy", "mean", "95 % interval", "against foresight")]
     for name, each in result.policies.items():
         share = f"{100 * each.mean / best:.1f} %" if best > 0 else ""
         share = share if each.valid else "no result: it broke constraints"
-        rows.append((name, common.amount(each.mean), f"{common.amount(each.low)} to {common.amount(each.high)}", share))
+        rows.append((name, common.amount(each.mean), _interval(each.low, each.high), share))
     common.print_table(rows)
     print("Differences on the same episodes")
     rows = [("policies", "mean", "95 % interval")]
     for each in differences:
-        mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
-        rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
+        pair = f"{each['policy']} - {each['against']}"
+        rows.append((pair, common.amount(each["mean"]), _interval(each["low"], each["high"])))
     common.print_table(rows)
     if once := [
         (name, *row) for name, own in record["policies"].items() for row in common.decided(own["decided_once"])
@@ -59,6 +60,11 @@ def execute(options: argparse.Namespace) -> None:
         common.print_table(once)
     if result.continuous:
         _print_cash(result, unit)
+
+
+def _interval(low: float, high: float) -> str:
+    """One episode gives none."""
+    return f"{common.amount(low)} to {common.amount(high)}" if math.isfinite(high - low) else "none"
 
 
 def _print_cash(result: stochc.Backtest, unit: str) -> None:

@@ -73,7 +73,8 @@ def _print_summary(run: stochc.Run, goal: str) -> None:
         largest = sorted((name for name in parts if abs(parts[name]) > 0), key=lambda name: -abs(parts[name]))[:12]
         rows += [(f"  {name}", amount(value, unit)) for name, value in parts.items() if name in largest]
     rows += [(f"chosen {name}", value) for name, value in common.decided(record["decided_once"])]
-    work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [f"{record['solves']:,} solves"]
+    solves = f"{record['solves']:,} solve{'s' * (record['solves'] != 1)}"
+    work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [solves]
     work += [f"{record['uncertified']:,} handed to HiGHS"] * (record["uncertified"] > 0)
     work += ["by HiGHS until the kernel is compiled"] * (record["uncompiled"] > 0)
     rows.append(("work", ", ".join([*work, f"{sum(record['seconds'].values()):.2f} s"])))

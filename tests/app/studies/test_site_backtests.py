@@ -59,6 +59,16 @@ def test_the_templates_backtest_is_the_bill_month_by_month(cli, tmp_path, monkey
     assert backtest.earnings["cash"].idxmin() == "foresight"
 
 
+def test_the_template_pays_about_twelve_peaks_a_year_and_one_episode_has_no_interval(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("new", "site")
+    results = stochc.load("site.stoch", {"size": "0 kWh"}).solve("static").simulate(2)
+    charges = results.breakdown["grid.peak"] / (14 * results["grid.imports"].max(axis=1))
+    assert (charges * 365.25 / 28).tolist() == pytest.approx([12, 12], rel=0.02)
+    run = cli("backtest", "site.stoch", "--set", "size=0 kWh", "--policy", "static", "--test-from", "2025-12-08")
+    assert "on 1 episode that" in run.out and "none" in run.out and "nan" not in run.out
+
+
 def test_a_peak_is_paid_once_a_month_across_daily_episodes_and_live(load, need):
     model = load(DAILY)
     backtest = model.backtest(["sddp", "dla"], test_from="2025-03-29", workers=1)
