@@ -38,7 +38,7 @@ class Case:
     params: dict[str, str] = field(default_factory=dict)
     status: str = OK
     message: str = ""
-    footing: Footing = field(default_factory=lambda: Footing(""))
+    footing: Footing = field(default_factory=lambda: Footing("cost"))
     unit: str = ""
     policy: str = ""
     policy_status: str = ""

@@ -47,10 +47,20 @@ class Footing:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> Footing:
-        """Strict JSON spells an endless lifetime as null."""
-        investments = {name: [life or math.inf, rate] for name, (life, rate) in record["investments"].items()}
-        known: dict[str, Any] = {key: record[key] for key in cls.__dataclass_fields__}
-        return replace(cls(**known), investments=investments)
+        """A `KeyError`, `TypeError` or `ValueError` if it is damaged. Strict JSON spells an endless lifetime as null."""
+        if record["goal"] not in ("profit", "cost"):
+            raise ValueError(f"the goal is {record['goal']!r}")
+        years, weighted = (None if record[key] is None else float(record[key]) for key in ("years", "weighted_years"))
+        return cls(
+            record["goal"],
+            record["certain"] is True,
+            record["risk_neutral"] is True,
+            years,
+            weighted,
+            {name: [float(life or math.inf), float(rate)] for name, (life, rate) in record["investments"].items()},
+            list(record["end_values"]),
+            [[int(count), float(total), float(size)] for count, total, size in record["checksums"]],
+        )
 
 
 def footing_of(model: LoadedModel, results: Results) -> Footing:

@@ -97,7 +97,7 @@ def _case(folder: Path, run: dict[str, Any], policy: str | None) -> Case:
     )
     about = own if tested else summary
     case = Case(
-        str(folder), dict(run["model"]["params"]), unit=summary["unit"], policy=name, seed=run["seed"],
+        str(folder), dict(run["model"]["params"]), unit=summary["unit"], policy=name, seed=int(run["seed"]),
         totals=items.pop("total").to_numpy(), breakdown={str(key): each.to_numpy() for key, each in items.items()},
         decided=about.get("decided_once", about.get("sizes", {})), data=sorted(each["sha256"] for each in run["data"]),
     )  # fmt: skip
@@ -148,7 +148,8 @@ def _totals(file: Path | None, policy: str | None, count: int, expected: dict[st
         rows = rows.assign(path=paths, name=rows["name"].where(~again, "total#2"), value=rows["value"].astype(float))
         items = rows.pivot(index="path", columns="name", values="value").sort_index()
     except (ValueError, TypeError) as error:
-        raise DataError(f"{file} has been changed: {str(error).splitlines()[0]}", _AGAIN) from None
+        cause = re.split(r"\. |\n", str(error))[0]
+        raise DataError(f"{file} has been changed since it was written: {cause}", _AGAIN) from None
     whole = "total" in items and len(items) == count and np.isfinite(items.to_numpy()).all()
     slack = 1e-8 * np.abs(items.to_numpy()).max(initial=0.0) + 1e-12
     if not whole or abs(items["total"].mean() - expected["mean"]) > slack:
