@@ -49,8 +49,9 @@
     if (day >= 0 && chart.hasDays && page.days[day][0] < to && page.days[day][1] > from) [from, to] = page.days[day];
     layout.xaxis.range = [place(from), place(to)];
     const shown = [...Array(steps).keys()].filter((i) => edges[i + 1] > from && edges[i] < to);
-    // A step has a point at its start and one just short of its end, so the nearest point is always its own.
-    const short = (i) => edges[i + 1] - (dated ? 1 : 1e-6 * (edges[i + 1] - edges[i]));
+    // Hovering finds the nearest point. So a step has a second one, a fraction of a pixel short of its end.
+    const margin = (i) => (i === shown.at(-1) ? Math.max(1e-9 * (to - from), dated ? 1 : 0) : 2e-4 * (to - from));
+    const short = (i) => edges[i + 1] - Math.min(margin(i), (edges[i + 1] - edges[i]) / 2);
     const held = shown.flatMap((i) => [i, i]);
     const corners = shown.flatMap((i) => [place(edges[i]), place(short(i))]);
     const ended = shown[0] > 0 ? [shown[0] - 1, ...shown] : shown;
@@ -60,7 +61,8 @@
       if (!values) return [];
       const x = curve.atEnds ? ended.map((i) => place(edges[i + 1])) : corners;
       const y = (curve.atEnds ? ended : held).map((i) => (Number.isNaN(values[i]) ? null : values[i]));
-      return [{ ...structuredClone(curve.style), x, y, connectgaps: curve.atEnds }];
+      const line = { ...curve.style.line, shape: curve.atEnds ? "linear" : "hv" };
+      return [{ ...curve.style, x, y, line, connectgaps: curve.atEnds }];
     });
     return { data, layout };
   }
