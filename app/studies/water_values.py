@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
@@ -46,7 +47,11 @@ def run_tables(policy: ModelPolicy) -> dict[str, list[pd.DataFrame]]:
         return {}
     if not (stores := [name for name in stores if any(slopes.places(method.graph, name))]):
         return {}
-    table = water_values(policy, stores, LEVELS, LEVELS * len(stores) <= max(method.iterations, _AFFORDABLE))
+    try:
+        table = water_values(policy, stores, LEVELS, LEVELS * len(stores) <= max(method.iterations, _AFFORDABLE))
+    except StochcError as error:  # which must not cost the run its other results
+        logging.getLogger("stochc").warning("warning: there is no table of water values: %s", error)
+        return {}
     held = pd.DataFrame(table.attrs.pop("other_states"))
     return {"water_values": [table]} | ({"water_value_states": [held]} if len(held) else {})
 
