@@ -51,9 +51,8 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         study = self._study
-        return card(
-            comparison.answer(study), [*comparison.tables(study), comparison.remarks_table(study)], self.warnings
-        )
+        tables = [*comparison.tables(study), comparison.remarks_table(study)]
+        return card(comparison.answer(study), tables, comparison.brief_warnings(study))
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -11,25 +11,16 @@ from stochc.core.decision import Decider
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, recording
 from stochc.display.page import Table
+from stochc.display.wording import decided_once
 from stochc.dsl import ir
 
 Decided = dict[str, dict[str, Any]]
 """By name: the `value` and its `unit`. Where it differs by path, that is the mean, beside the `least` and `most`."""
 
 
-def once_variables(model: ir.Model) -> list[str]:
-    """Those that are `once`, or that are decided at the start of a horizon with one period."""
-    return [
-        each.origin.name
-        for each in model.variables
-        if not each.hidden
-        if each.every == "horizon" or (each.decided is not None and each.decided.tolist() == [0])
-    ]
-
-
 def decided_on_paths(model: ir.Model, results: Results) -> Decided:
     """From the recorded paths. Foresight decides anew on each, and a backtest for each fit."""
-    names, decided = set(once_variables(model)), {}
+    names, decided = decided_once(model), {}
     for trace in recording(results).simulation.traces:
         if trace.kind == "decision" and trace.name in names:
             values = trace.values[:, 0] + 0.0
@@ -43,7 +34,7 @@ def decided_on_paths(model: ir.Model, results: Results) -> Decided:
 def decided_by(policy: ModelPolicy, results: Results | None) -> Decided:
     """From the results if they recorded a path, and otherwise by asking the policy for stage 0."""
     method = policy.method
-    names = once_variables(policy.model.source) if policy.model.has_source else []
+    names = decided_once(policy.model.source) if policy.model.has_source else {}
     if names and results is not None and recording(results).simulation.traces:
         return decided_on_paths(policy.model.source, results)
     if not names or method.clairvoyant or method.status == "interrupted":

@@ -59,7 +59,13 @@ def price_title(node: Node) -> str:
 
 
 def decided_once(model: ir.Model) -> dict[str, ir.Variable]:
-    return {each.origin.name: each for each in model.variables if each.every == "horizon" and not each.hidden}
+    """The variables that are `once`, or that are decided at the start of a horizon with one period."""
+    return {
+        each.origin.name: each
+        for each in model.variables
+        if not each.hidden
+        if each.every == "horizon" or (each.decided is not None and each.decided.tolist() == [0])
+    }
 
 
 def states(model: ir.Model) -> dict[str, ir.Variable]:

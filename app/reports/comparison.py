@@ -94,11 +94,16 @@ def remarks_table(study: Study) -> Table:
     return Table("How to read this", (), [(each,) for each in (*remarks.notes(study), *remarks.assumptions(study))])
 
 
+def brief_warnings(study: Study) -> list[str]:
+    """Without the excerpts of the model, which only a terminal can lay out."""
+    return [each.partition("\n")[0] for each in remarks.warnings(study)]
+
+
 def page(study: Study) -> Page:
     drawn = [draw() for draw in offered_charts(study).values()]
-    shown = "Only cases with a result are drawn. Whiskers are 95 % intervals."
+    shown = "Only cases with a result are drawn. Any whiskers are 95 % intervals."
     sections = [Section("Cases", shown, drawn, [*tables(study), remarks_table(study)])]
-    return Page(answer(study), sections, remarks.warnings(study))
+    return Page(answer(study), sections, brief_warnings(study))
 
 
 def offered_charts(study: Study) -> dict[str, Callable[[], Chart]]:

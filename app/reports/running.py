@@ -12,9 +12,9 @@ from typing import Any
 
 from stochc.base.errors import StochcError
 from stochc.core.model import LoadedModel
-from stochc.core.once import once_variables
 from stochc.core.policy import ModelPolicy
 from stochc.core.results import Results, breach
+from stochc.display.wording import decided_once
 from stochc.policies.base import Run
 from stochc.reports import output
 from stochc.reports.output import Output
@@ -66,7 +66,7 @@ def _simulate(policy: ModelPolicy, run: Run, asked: int | None, for_report: bool
             _warn(f"the cluster was not used: it can simulate the {method.kind} policy, but not solve it")
         return None
     record = None if for_report else _PATHS_FOR_EXPECTATIONS if method.problem.labels.has_expectations else 0
-    if method.clairvoyant and policy.model.has_source and once_variables(policy.model.source):
+    if method.clairvoyant and policy.model.has_source and decided_once(policy.model.source):
         record = None  # it decides those anew on each path
     results = policy.simulate(count, run, record)
     if not results.valid:

@@ -47,7 +47,7 @@ class Footing:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> Footing:
-        """A `KeyError`, `TypeError` or `ValueError` if it is damaged. Strict JSON spells an endless lifetime as null."""
+        """Raises `KeyError` or `ValueError` if it is damaged. Strict JSON spells an endless lifetime as null."""
         if record["goal"] not in ("profit", "cost"):
             raise ValueError(f"the goal is {record['goal']!r}")
         years, weighted = (None if record[key] is None else float(record[key]) for key in ("years", "weighted_years"))

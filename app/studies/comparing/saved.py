@@ -62,7 +62,7 @@ def _read_case(folder: Path, policy: str | None) -> Case:
         raise StochcError(f"{folder} {fault}", "give the --out folder of `stochc run` or `stochc backtest`")
     try:
         return _case(folder, _json(folder / RUN_RECORD), policy)
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise DataError(f"the records in {folder} are damaged ({type(error).__name__}: {error})", _AGAIN) from None
 
 

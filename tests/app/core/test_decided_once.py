@@ -39,3 +39,11 @@ def test_a_backtest_gives_it_for_each_policy(cli, model, tmp_path):
     said = " ".join(run.out.split())
     assert "tree contract 8 kW static contract 6 kW foresight contract 6 kW on average (4 to 8)" in said
     assert "Decided once an episode" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("simulations", [0, 5])
+def test_the_report_shows_what_is_decided_at_the_start_of_one_period(cli, model, tmp_path, simulations):
+    model.write_text(NEWSVENDOR.replace("once", "decided at start"))
+    run = cli("run", model, "--simulations", simulations, "--out", tmp_path / "out", "--json")
+    section = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("Decided once</h2>")[2][:1000]
+    assert run.json["decided_once"]["contract"]["value"] == pytest.approx(8) and "contract" in section
