@@ -12,7 +12,7 @@ import numpy as np
 from stochc.dsl import ir
 from stochc.dsl.ir import affine
 from stochc.dsl.ir.affine import Affine, Ref
-from stochc.dsl.ir.coefficients import Random
+from stochc.dsl.ir.coefficients import Coefficient, Random
 from stochc.dsl.ir.units import PLAIN, Unit, parse_unit
 
 MODEL = "the model"
@@ -112,19 +112,24 @@ def _balanced(model: ir.Model, row: ir.Constraint, members: list[tuple[Node, flo
             if not passed_on:
                 amounts[source].append(amount.times(side * sign * (node.unit.to(main.unit) or 1.0)))
     parts = {source: affine.add(own) for source, own in amounts.items()}
-    connected = {atom for amount in parts.values() for atom in amount.terms}
-    others = []
-    for atom, factor in row.body.times(sign * (row.origin.unit.to(main.unit) or 1.0)).terms.items():
-        if atom in connected or not isinstance(atom, Ref) or (variable := model.variables[atom.variable]).hidden:
+    supply = affine.add(parts.values())
+    body, others, has_more = row.body.times(sign * (row.origin.unit.to(main.unit) or 1.0)), [], False
+    for atom, factor in body.terms.items():
+        if atom in supply.terms:
             continue
-        one_sided = isinstance(variable.lower, float) and variable.lower >= 0
-        if one_sided and variable.decided is None and not atom.lag:
+        if not isinstance(atom, Ref) or (variable := model.variables[atom.variable]).hidden:
+            has_more = True  # such as the compiler's variable for a process
+        elif isinstance(variable.lower, float) and variable.lower >= 0 and variable.decided is None and not atom.lag:
             parts[variable.origin.name] = Affine({atom: factor})
         else:
             others.append((variable.origin.name, factor))
     total = main.total
     if row.sense == "==" and not others:
         total = "demand"
-    elif row.sense == "==" and len(others) == 1 and isinstance(others[0][1], float) and others[0][1] == -1:
-        total = others[0][0]
+    elif row.sense == "==" and len(others) == 1 and not has_more and _same(body.constant, supply.constant):
+        total = others[0][0] if _same(others[0][1], -1.0) else total
     return Node(main.place, main.name, main.unit, parts, row.origin.name, sign, total)
+
+
+def _same(one: Coefficient, other: Coefficient) -> bool:
+    return one is other if isinstance(one, Random) or isinstance(other, Random) else bool(np.allclose(one, other))

@@ -50,7 +50,13 @@ def histogram(samples: Mapping[str, Array], xlabel: str, marks: Mapping[str, flo
         | {"line": {"color": colour(number), "width": 2}, "hovertemplate": "%{x}"}
         for number, (name, value) in enumerate(marks.items())
     ]
-    look = layout(axis(xlabel), axis("share, %"), barmode="overlay", showlegend=len(data) > 1)
+    spare = 0.03 * (high - low)
+    look = layout(
+        axis(xlabel, range=listed([low - spare, high + spare])),
+        axis("share, %"),
+        barmode="overlay",
+        showlegend=len(data) > 1,
+    )
     return {"data": data, "layout": look}
 
 

@@ -42,12 +42,12 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
     ]
     tables = [
         *backtest_tables(backtest),
-        Table("Mean breakdown", ("", *policies, "unit"), parts, folded=True),
     ]
     if backtest.continuous:
         earnings = [(name, *own, unit) for name, *own in backtest.earnings.itertuples()]
         head = ("policy", "cash", "end value", "cash for each MW and year", "unit")
         tables.append(Table("Over the whole run", head, earnings))
+    tables.append(Table("Mean breakdown", ("", *policies, "unit"), parts, folded=True))
     cash = backtest_cash(backtest.cash(best), unit) if recording(policies[best]).episodes else None
     text = f"Whiskers are 95 % intervals, which take episodes as independent. Fits: {backtest.fits:,}."
     sections = [

@@ -63,7 +63,7 @@ def _packed(drawings: Sequence[Figure | TimeChart], offered: int, steps: int) ->
         if isinstance(each, TimeChart):
             step = -(-(len(each.clock.edges) - 1) // max(steps, _FEWEST_STEPS))
             each, merged = each.merged(step) if step > 1 else each, max(merged, step)
-            own, kind = [] if each.chosen_clock else each.clock.days(), (each.clock.dated, each.clock.label)
+            own, kind = each.clock.days(), (each.clock.dated, each.clock.label)
             calendar = calendar or (kind if own else None)
             days.update(own if kind == calendar else ())
             each = _time_chart(each, kept, arrays) | {"hasDays": bool(own) and kind == calendar}

@@ -33,11 +33,15 @@
   const arrays = await unpack();
   const row = (array, number, length) => arrays[array].subarray(number * length, (number + 1) * length);
 
-  function timeFigure(chart) {
+  function timeFigure(chart, width) {
     const chosen = choices[chart.chooser] ?? -1;
     const layout = structuredClone(chart.layout);
     let edges = arrays[chart.edges];
     const steps = edges.length - 1;
+    const every = [...Array(steps).keys()];
+    const [dawn, dusk] = (chart.hasDays && page.days[day]) || [];
+    const ofDay = every.filter((i) => edges[i + 1] > dawn && edges[i] < dusk);
+    const shown = ofDay.length ? ofDay : every;
     if (chosen >= 0 && chart.chosen) {
       edges = row(chart.chosen.offsets, chosen, steps + 1).map((x) => x + arrays[chart.chosen.starts][chosen]);
       layout.xaxis = structuredClone(chart.chosen.axis);
@@ -45,10 +49,9 @@
     const dated = layout.xaxis.type === "date";
     // Dates go to Plotly as texts without a zone, so that the reader's own zone cannot move them.
     const place = dated ? (x) => new Date(x).toISOString().slice(0, -1) : (x) => x;
-    let [from, to] = [edges[0], edges[steps]];
-    if (day >= 0 && chart.hasDays && page.days[day][0] < to && page.days[day][1] > from) [from, to] = page.days[day];
+    const [from, to] = [edges[shown[0]], edges[shown.at(-1) + 1]];
     layout.xaxis.range = [place(from), place(to)];
-    const shown = [...Array(steps).keys()].filter((i) => edges[i + 1] > from && edges[i] < to);
+    if (ofDay.length) delete layout.xaxis.dtick;
     // Hovering finds the nearest point. So a step has a second one, a fraction of a pixel short of its end.
     const margin = (i) => (i === shown.at(-1) ? Math.max(1e-9 * (to - from), dated ? 1 : 0) : 2e-4 * (to - from));
     const short = (i) => edges[i + 1] - Math.min(margin(i), (edges[i + 1] - edges[i]) / 2);
@@ -62,6 +65,7 @@
       const x = curve.atEnds ? ended.map((i) => place(edges[i + 1])) : corners;
       const y = (curve.atEnds ? ended : held).map((i) => (Number.isNaN(values[i]) ? null : values[i]));
       const line = { ...curve.style.line, shape: curve.atEnds ? "linear" : "hv" };
+      line.width *= Math.min(1, Math.max(0.3, width / (4 * shown.length))); // or crowded lines would hide all else
       return [{ ...curve.style, x, y, line, connectgaps: curve.atEnds }];
     });
     return { data, layout };
@@ -73,7 +77,7 @@
   async function draw(plot) {
     if (!stale.delete(plot)) return;
     const chart = page.charts[plots.indexOf(plot)];
-    const { data, layout } = chart.curves ? timeFigure(chart) : structuredClone(chart);
+    const { data, layout } = chart.curves ? timeFigure(chart, plot.clientWidth) : structuredClone(chart);
     await Plotly.newPlot(plot, data, touch ? { ...layout, dragmode: false } : layout, config);
     plot.setAttribute("aria-busy", stale.has(plot));
   }
@@ -111,7 +115,7 @@
     }),
   );
   if (page.days.length) {
-    addChooser("day", "the whole horizon", page.days.map(([, , name]) => name), (chosen) => {
+    addChooser("day", "all days", page.days.map(([, , name]) => name), (chosen) => {
       day = chosen;
       redraw((chart) => chart.hasDays);
     });

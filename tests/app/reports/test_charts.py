@@ -105,6 +105,17 @@ def test_the_system_adds_up_its_buses_and_a_reserve_is_counted_once(load):
     assert steps(results.plot("offered at spin")) == {"coal": [8], "demand": [8], "price at spin": [0]}
 
 
+@pytest.mark.parametrize(("extra", "total"), [("", "desk.offer"), ("+ 1 MW", "net delivery")])
+def test_the_sum_is_named_after_a_decision_only_if_it_equals_it(load, extra, total):
+    results = load(f"""horizon {{ stages = 1; step = 1 h }}
+        define market Desk {{ collect power: MW; var offer: MW; constraint firm: power == offer {extra} }}
+        define asset Unit {{ param at; var output: MW in [2 MW, 2 MW]; at.power += output }}
+        market desk: Desk {{}}
+        asset unit[k in 1..2]: Unit {{ at = desk }}
+        minimize cost""").solve().simulate(1)  # fmt: skip
+    assert steps(results.plot())[total] == [4]
+
+
 def test_many_parts_are_grouped_without_loss(load):
     results = load("""use power
         horizon { stages = 1; step = 1 h }
