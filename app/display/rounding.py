@@ -7,6 +7,7 @@ from collections.abc import Callable
 from numbers import Integral
 
 _NOISE = 1e-9  # an interval narrower than this share of its ends is only the solver's rounding
+_TOLERANCE = 1e-6  # and so is an amount smaller than this
 
 
 class Rounded(str):
@@ -34,7 +35,7 @@ def brief(value: float) -> Rounded:
 def _decimals(low: float, high: float) -> int | None:
     """The decimal place of the second significant digit of an interval's half-width. None if it has no width."""
     half = (high - low) / 2
-    if not (math.isfinite(half) and half > _NOISE * max(abs(low), abs(high), 1)):
+    if not (math.isfinite(half) and half > max(_NOISE * abs(low), _NOISE * abs(high), _TOLERANCE)):
         return None
     return 1 - math.floor(math.log10(float(f"{half:.2g}")))
 
@@ -43,7 +44,7 @@ def rounded(value: float, low: float, high: float, unit: str = "", how: Callable
     """To the precision of the interval from `low` to `high`. `how` is `math.floor` or `math.ceil` for a bound."""
     decimals = _decimals(low, high)
     if decimals is None or not math.isfinite(value):
-        return Rounded(number(value, unit))
+        return Rounded(number(0.0 if abs(value) < _TOLERANCE else value, unit))
     steps = how(round(value * 10.0**decimals, 6))
     digits = f"{steps / 10**decimals:,.{decimals}f}" if decimals > 0 else f"{steps * 10**-decimals:,}"
     return Rounded(f"{digits} {unit}".strip())
@@ -56,5 +57,5 @@ def with_interval(mean: float, low: float, high: float) -> list[Rounded]:
 
 def estimate(mean: float, low: float, high: float, unit: str, what: str = "95 % interval") -> str:
     if _decimals(low, high) is None:
-        return number(mean, unit)
+        return rounded(mean, low, high, unit)
     return f"{rounded(mean, low, high, unit)} ({what} {rounded(low, low, high)} to {rounded(high, low, high)})"

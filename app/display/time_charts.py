@@ -66,8 +66,10 @@ class TimeChart:
             if values is not None and curve.at_ends:
                 data.append(curve.style | {"x": clock.places(edges[1:]), "y": values, "connectgaps": True})
             elif values is not None:
-                line = curve.style["line"] | {"shape": "hv"}
-                data.append(curve.style | {"x": clock.places(edges), "y": np.append(values, values[-1]), "line": line})
+                x, y = edges, np.append(values, values[-1])
+                if np.isnan(values).any() and "stackgroup" not in curve.style:  # a step before a gap needs its own end
+                    x, y = edges.repeat(2)[1:-1], values.repeat(2)
+                data.append(curve.style | {"x": clock.places(x), "y": y, "line": curve.style["line"] | {"shape": "hv"}})
         return {"data": data, "layout": self.layout | {"xaxis": clock.axis()}}
 
     def merged(self, step: int) -> TimeChart:

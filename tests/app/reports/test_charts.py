@@ -150,6 +150,16 @@ def test_levels_are_at_the_ends_of_periods_on_the_local_clock(load):
     assert (level.x, list(level.y), level.line.shape) == (flow.data[0].x[1:], [1, 3, 6, 10], None)
 
 
+def test_a_lone_step_keeps_its_width(load):
+    results = load("""horizon { stages = 3 }
+        var x >= 0
+        constraint need: x >= 1 when t == 2
+        cost buying: 5 * x
+        minimize cost""").solve().simulate(1)  # fmt: skip
+    line = results.plot("price of need").data[0]
+    assert [(x, y) for x, y in zip(line.x, line.y) if np.isfinite(y)] == [(1.5, 5), (2.5, 5)]
+
+
 def test_a_backtest_plots_its_days_and_cash(store):
     backtest = stochc.load(store).backtest(["dla"], test_from="2025-01-30", carry=True)
     results, day = backtest.policies["dla"], STORE_PRICES.loc["2025-02-02"]
@@ -190,6 +200,7 @@ def test_a_wrong_request_for_a_chart_says_what_there_is(load, store, examples):
         ((411.1534, 385.54, 436.77), "411 (95 % interval 386 to 437)"),
         ((-0.004, -0.9, 0.892), "0.00 (95 % interval -0.90 to 0.89)"),
         ((8333.3333, 8333.3333, 8333.3333 + 1e-10), "8,333.33"),
+        ((1.6e-8, -1.4e-8, 4.5e-8), "0"),
         ((8333.3333, np.nan, np.nan), "8,333.33"),
     ],
 )
