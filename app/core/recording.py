@@ -72,7 +72,7 @@ class Recording:
         for traces in _batches(self._tabled):
             values = np.stack([each.values for each in traces])
             known = ~np.isnan(values)
-            number, path, period = (each[known] for each in np.indices(values.shape))
+            number, path, period = np.indices(values.shape).reshape(3, -1).compress(known.ravel(), axis=1)
             columns = self._columns(traces, number, period, {"value": values[known] + 0.0})
             yield pd.DataFrame({self.paths.name: self.paths[path]} | columns, copy=False)
 

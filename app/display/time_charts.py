@@ -18,7 +18,7 @@ from stochc.display.clock import Clock, means
 from stochc.display.figures import BLUE, GREY, INK, ORANGE, Figure, Palette, axis, faded, label
 
 NOTHING = 1e-7  # a solver's zero
-_HOVER = {"hovermode": "x unified", "hoverdistance": -1}  # anywhere in a step, however wide
+_HOVER: dict[str, Any] = {"hovermode": "x unified", "hoverdistance": -1}  # anywhere in a step, however wide
 
 
 @dataclass(frozen=True, eq=False)
