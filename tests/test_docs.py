@@ -7,10 +7,11 @@ A page's blocks run in order, in a folder that has a copy of examples/.
 - A `diff` block that begins `--- name.stoch` edits that file.
 
 In a tutorial, what is shown must also be what is printed: the lines under a command, and a `text` block that directly
-follows a `python` block. `...` stands for any number of lines. Words, dates and the order of lines must be the same, and
-times in seconds are ignored. A number may differ by TOLERANCE of itself, or by one in its last decimal, since another
-processor may round differently. A comment such as `<!-- tolerance of "chosen size": 15 % -->` allows more on the lines
-with those words, for a flat optimum. A number in bold in the prose must be one that the page has shown, rounded.
+follows a `python` block. `...` stands for any number of lines. Words, dates and the order of lines must be the same,
+and times in seconds are ignored. A number may differ by TOLERANCE of itself, or by one in its last decimal, since
+another processor may round differently. A comment such as `<!-- tolerance of "chosen size": 15 % -->` allows more on
+the lines with those words, for a flat optimum. A number in bold in the prose must be one that the page has shown,
+rounded.
 """
 
 import re
