@@ -211,6 +211,7 @@ class Model:
     tables: dict[str, Table] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    quotes: dict[str, tuple[Affine, Unit]] = field(default_factory=dict)  # the `price` of each instance that collects
     figures: list[Figure] = field(default_factory=list)
     proxies: list[Proxy] = field(default_factory=list)
     horizon: Any = None  # the settings of its `horizon`, by which it is laid on other dates
@@ -218,6 +219,15 @@ class Model:
     clock_gates: list[int] = field(default_factory=list)  # the variables that are decided at a time of day
     written_units: bool = True  # whether its instances take the units of their arguments, as old policies' do not
     priced_per: set[Unit] = field(default_factory=set)  # the units of energy for which the modeller wrote a price
+    answers: list[Any] = field(default_factory=list)  # the values of the expressions that it was asked to read
+
+    def reported_parameters(self) -> dict[str, dict[str, Any]]:
+        """The values of the parameters that instances `report`, by instance and title."""
+        reported: dict[str, dict[str, Any]] = {}
+        for each in self.figures:
+            if each.kind == "parameter":
+                reported.setdefault(each.owner, {})[each.title] = each.value
+        return reported
 
     @property
     def runs_by_the_clock(self) -> bool:

@@ -24,7 +24,7 @@ def bind_arguments(declaration: ast.Instance, scope: Scope, env: Env, errors: Er
             raise error
         errors.add(error)
     for key_text, setting in declaration.settings.items():
-        scope.arguments[key_text] = (setting.value, env)
+        scope.arguments.setdefault(key_text, (setting.value, env))  # an override comes first
     missing = [name for name, param in params.items() if param.value is None and name not in scope.arguments]
     if missing:
         message = f"{scope} needs " + ", ".join(f"`{name}`" for name in missing)
@@ -67,7 +67,7 @@ def collector(target: ast.Node, env: Env, evaluator: Evaluator) -> tuple[Scope, 
 def attribute(error: ModelError, scope: Scope) -> None:
     """Name the instance in which an error arose, and point at the modeller's line before the library's."""
     if scope.site is not None and not error.attributed:
-        error.attributed = True
+        error.attributed, error.instance = True, scope.site
         error.message += f", in {scope}" + (f" ({scope.row})" if scope.row else "")
         error.point_at(scope.site)
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from stochc.base.errors import suggest
 from stochc.dsl import functions, ir
 from stochc.dsl import syntax as ast
 from stochc.dsl.errors import ModelError
 from stochc.dsl.functions.proxies import proxy_key
+from stochc.dsl.ir.affine import Affine
 from stochc.dsl.ir.units import Unit
 from stochc.dsl.semantics.evaluator import Evaluator
 from stochc.dsl.values.scope import Env, Scope
@@ -31,9 +33,9 @@ def figure(statement: ast.Report, scope: Scope, evaluator: Evaluator) -> ir.Figu
     if not isinstance(name, ast.Name) or function not in _KINDS:
         raise ModelError("this cannot be reported", statement.subject.span, _SUBJECTS)
     what, kinds = _KINDS[function]
-    known = {
-        each.name.text: each for each in scope.statements if isinstance(each, ast.Declaration) and type(each) in kinds
-    }
+    named = scope.declarations.get(name.text)
+    among = [named] if type(named) in kinds else scope.statements  # every asset reports, so this must be quick
+    known = {each.name.text: each for each in among if isinstance(each, ast.Declaration) and type(each) in kinds}
     if name.text not in known:
         raise ModelError(f"there is no {what} `{name.text}` here to report", name.span, suggest(name.text, known))
     if known[name.text].indices is not None:
@@ -41,6 +43,16 @@ def figure(statement: ast.Report, scope: Scope, evaluator: Evaluator) -> ir.Figu
     kind = kinds[type(known[name.text])]
     value = evaluator.value(name, Env(scope)) if kind == "parameter" else None
     return ir.Figure(statement.title, scope.path, scope.qualify(name.text), kind, statement.per_stage, value)
+
+
+def quotes(scopes: Iterable[Scope], evaluator: Evaluator) -> Iterator[tuple[str, tuple[Affine, Unit]]]:
+    """The `price` of each instance that others add to, where that is one number in each period."""
+    for scope in scopes:
+        if scope.path and scope.contributions and "price" in scope.values:
+            with suppress(ModelError):  # such as a list of prices
+                price = evaluator.as_number(scope.values["price"], scope.declarations["price"].span)
+                if not price.fits_any_unit:  # a bare 0 stands for no price
+                    yield scope.path, (price.affine, price.unit)
 
 
 def proxy_parts(statement: ast.Calibrate) -> tuple[ast.Call, ast.Binary]:

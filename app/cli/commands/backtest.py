@@ -12,17 +12,7 @@ from stochc.cli import common
 def configure(parser: argparse.ArgumentParser) -> None:
     common.add_model(parser)
     parser.add_argument("--policy", action="append", default=[], metavar="NAME", help="a policy to test; repeatable")
-    split = parser.add_mutually_exclusive_group()
-    split.add_argument(
-        "--folds", type=common.at_least(2), metavar="K", help="test episode i in fold i mod K (default 5)"
-    )
-    split.add_argument("--test-from", metavar="DATE", help="walk forward from DATE, fitting on earlier episodes alone")
-    parser.add_argument(
-        "--refit-every", type=common.at_least(0), metavar="N", help="refit after N episodes (default 30; 0: never)"
-    )
-    parser.add_argument("--fit-last", type=common.at_least(2), metavar="N", help="fit on the latest N episodes only")
-    parser.add_argument("--carry", action="store_true", help="one continuous run: carry states and commitments on")
-    parser.add_argument("--stride", type=common.at_least(1), metavar="N", help="start an episode every N stages")
+    common.add_backtesting(parser)
     common.add_solving(parser)
     common.add_scheduler(parser)
 
@@ -48,24 +38,33 @@ def execute(options: argparse.Namespace) -> None:
         common.print_json(record)
         return
     goal, best = model.goal, result.policies["foresight"].mean
-    print(f"Mean {goal}{f' in {unit}' if unit else ''} on {result.episodes} episodes that no policy was fitted on")
+    episodes = f"{result.episodes} episode{'s' * (result.episodes != 1)}"
+    print(f"Mean {goal}{f' in {unit}' if unit else ''} on {episodes} that no policy was fitted on")
     rows: list[tuple[str, ...]] = [("policy", "mean", "95 % interval", "against foresight")]
     for name, each in result.policies.items():
         share = f"{100 * each.mean / best:.1f} %" if best > 0 else ""
         share = share if each.valid else "no result: it broke constraints"
-        rows.append((name, common.amount(each.mean), f"{common.amount(each.low)} to {common.amount(each.high)}", share))
+        rows.append((name, common.amount(each.mean), _interval(each.low, each.high), share))
     common.print_table(rows)
     print("Differences on the same episodes")
     rows = [("policies", "mean", "95 % interval")]
     for each in differences:
-        mean, low, high = (common.amount(each[key]) for key in ("mean", "low", "high"))
-        rows.append((f"{each['policy']} - {each['against']}", mean, f"{low} to {high}"))
+        pair = f"{each['policy']} - {each['against']}"
+        rows.append((pair, common.amount(each["mean"]), _interval(each["low"], each["high"])))
     common.print_table(rows)
-    if sizes := [(name, *size) for name, each in record["policies"].items() for size in each.get("sizes", {}).items()]:
-        print("Sizes, chosen before the first episode and held through the run")
-        common.print_table([(name, key, common.amount(size["value"], size["unit"])) for name, key, size in sizes])
+    if once := [
+        (name, *row) for name, own in record["policies"].items() for row in common.decided(own["decided_once"])
+    ]:
+        held = "sizes" in record["policies"]["foresight"]
+        print("Sizes, chosen before the first episode and held through the run" if held else "Decided once an episode")
+        common.print_table(once)
     if result.continuous:
         _print_cash(result, unit)
+
+
+def _interval(low: float, high: float) -> str:
+    """One episode gives none."""
+    return f"{common.amount(low)} to {common.amount(high)}" if math.isfinite(high - low) else "none"
 
 
 def _print_cash(result: stochc.Backtest, unit: str) -> None:

@@ -72,8 +72,9 @@ def _print_summary(run: stochc.Run, goal: str) -> None:
         parts = record["simulated"]["breakdown"]
         largest = sorted((name for name in parts if abs(parts[name]) > 0), key=lambda name: -abs(parts[name]))[:12]
         rows += [(f"  {name}", amount(value, unit)) for name, value in parts.items() if name in largest]
-    rows += [(f"chosen {name}", amount(size["value"], size["unit"])) for name, size in record.get("sizes", {}).items()]
-    work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [f"{record['solves']:,} solves"]
+    rows += [(f"chosen {name}", value) for name, value in common.decided(record["decided_once"])]
+    solves = f"{record['solves']:,} solve{'s' * (record['solves'] != 1)}"
+    work = [f"{policy.iterations:,} iterations"] * (policy.iterations > 0) + [solves]
     work += [f"{record['uncertified']:,} handed to HiGHS"] * (record["uncertified"] > 0)
     work += ["by HiGHS until the kernel is compiled"] * (record["uncompiled"] > 0)
     rows.append(("work", ", ".join([*work, f"{sum(record['seconds'].values()):.2f} s"])))
