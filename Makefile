@@ -4,14 +4,17 @@ BIN := .venv/bin
 FOLDERS := base tables dsl stdlib compiler backends parallel policies
 LINKED := build/linked
 
-.PHONY: demo test lint docs bench editor links
+.PHONY: demo test test-slow lint docs bench editor links
 
 demo: .venv/base
 	$(BIN)/stochc run examples/battery/battery.stoch
 	$(BIN)/stochc backtest examples/battery/battery.stoch --folds 5
 
 test: .venv/test
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 -q -m "not slow"
+
+test-slow: .venv/test
+	$(BIN)/pytest -n 2 -q -m slow --dist worksteal
 
 lint: .venv/lint links
 	$(BIN)/ruff check .

@@ -99,6 +99,7 @@ def apply_edit(text):
     path.write_text(read(path).replace(old, new), encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=label)
 def test_the_page_runs(page, tmp_path, monkeypatch, cli, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

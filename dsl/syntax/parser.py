@@ -157,6 +157,8 @@ def _explain(error: UnexpectedInput, source: Source, text: str) -> ModelError:
     begin = max(text.rfind(mark, 0, at) for mark in "\n;{") + 1
     before = text[begin:at].split()
     expected = set(getattr(error, "accepts", None) or getattr(error, "allowed", None) or ())
+    if len(before) == 1 and before[0] in _KEYWORDS and "_ADD_TO" in expected:
+        return ModelError(f"`{before[0]}` lacks a name", span, f"write one after `{before[0]}`")
     if len(before) == 1 and "_ADD_TO" in expected:
         start = text.index(before[0], begin)
         span = Span(source, start, start + len(before[0]))

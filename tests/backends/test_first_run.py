@@ -52,6 +52,7 @@ def test_a_small_model_waits_for_no_compiler(write, tmp_path, flags):
     assert record["policy"] == "dla" or record["objective"] == pytest.approx(25000 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forbids executable memory by prctl")
 @pytest.mark.parametrize("obstacle", OBSTACLES)
 def test_numpy_and_highs_take_over_with_a_warning(write, tmp_path, obstacle):
@@ -62,6 +63,7 @@ def test_numpy_and_highs_take_over_with_a_warning(write, tmp_path, obstacle):
     assert said.startswith("warning: machine code cannot be used here") and said.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_sddp_contract_holds_without_machine_code(tmp_path):
     tests = Path(__file__).parents[1]
     files = [tests / "policies/test_known_optima.py", tests / "backends/test_contract.py"]

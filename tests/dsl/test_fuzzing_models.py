@@ -3,6 +3,7 @@ from collections import Counter
 from mutations import examine, mutant, originals
 
 
+@pytest.mark.slow
 def test_a_damaged_model_gets_a_placed_error_and_never_a_traceback(tmp_path):
     texts, path = originals(), tmp_path / "m.stoch"
     assert {examine(text, path) for text in texts} == {"valid"}

@@ -88,6 +88,7 @@ def copy_of_the_example(examples, folder, edit):
     return folder / "model.stoch"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [

@@ -43,6 +43,7 @@ def killer(cluster, after):
     return kill_one, victims
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bounds(load):
     model = load(MODEL)
     alone = model.solve("sddp", iterations=120, seed=4)
@@ -54,6 +55,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bounds(load):
     assert spread.simulate(50).totals.equals(alone.simulate(50).totals)  # which needs no cluster
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_simulation(load, caplog):
     policy = load(MODEL).solve("sddp", iterations=50)
     with distributed.LocalCluster(n_workers=2, **SETTINGS) as cluster:
@@ -63,6 +65,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_simulation(load, caplog):
     assert spread.totals.equals(policy.simulate(60_000).totals)
 
 
+@pytest.mark.slow
 def test_the_outer_problem_trains_on_a_cluster(load, address):
     firm = "var firm[k in 1..4] in [0, 3] decided at start\ncost firmness: 2.5 * firm[t]\nconstraint demand: firm[t] +"
     model = load(MODEL.replace("constraint demand:", firm))
@@ -71,6 +74,7 @@ def test_the_outer_problem_trains_on_a_cluster(load, address):
     assert spread.convergence["bound"].tolist() == alone.convergence["bound"].tolist()
 
 
+@pytest.mark.slow
 def test_folds_and_tuning_run_on_a_cluster(tmp_path, cli, address, caplog):
     more = """policy keen: DLA {
       tune least = 0 in [0, 3] step 1

@@ -21,10 +21,11 @@ from stochc.parallel.local import LocalExecutor
 from stochc.parallel.spawned import keeping_interpreters
 
 SLEEPER = """
-import os, sys, threading, time
+import os, signal, sys, threading, time
 from stochc.policies.base import Run
 from stochc.parallel import can_fork, executor
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 if sys.argv[1] == "False":
     threading.Thread(target=time.sleep, args=[99], daemon=True).start()
 assert str(can_fork()) == sys.argv[1]
@@ -192,6 +193,7 @@ def test_every_kind_of_policy_simulates_alike_in_a_copy(tmp_path, by_a_worker):
         assert counted == credited
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [{"folds": 3}, {"test_from": "2023-01-13", "refit_every": 5, "carry": True}])
 def test_backtests_come_out_alike_in_a_copy(tmp_path, by_a_worker, how):
     model = battery(tmp_path, wandering(24), battery="end_value = 95 AUD/MWh")
@@ -206,6 +208,7 @@ def test_threads_simulate_where_there_is_no_fork(tmp_path):
     assert alone._policy.method.counters() == helped._policy.method.counters()
 
 
+@pytest.mark.slow
 def test_tuning_comes_out_alike_in_a_copy(examples, by_a_worker):
     model = stochc.load(examples / "lookahead" / "northeast.stoch", {"span": "3 h", "start": '"2023-04-03 15:00"'})
     alone, helped = by_a_worker(lambda n: model.tune("both", method="search", simulations=6, confirm=100, workers=n))

@@ -56,7 +56,8 @@ constraint load[r in 1..2]: hydro[r] + gas[r] >= 30 else pay voll
 cost fuel: (50 + 10 * (t % 3)) * sum(gas)
 minimize cost
 """
-BACKENDS = ["dense", "highs", "ipm", "pyomo", "cvxpy", "cvxpy:clarabel"]
+BRIDGES = [pytest.param(name, marks=pytest.mark.slow) for name in ("pyomo", "cvxpy", "cvxpy:clarabel")]
+BACKENDS = ["dense", "highs", "ipm", *BRIDGES]
 
 
 def needs(backend):
@@ -144,6 +145,7 @@ def test_a_backends_word_is_not_taken(load, monkeypatch, error, status):
             load(PENALISED.replace(" else pay big", "")).solve("tree")
 
 
+@pytest.mark.slow
 def test_brazils_plants_are_never_infeasible(shared):
     policy = stochc.load(shared / "models/plants.stoch", {"since": 2019}).solve("sddp", iterations=12)
     assert policy.status == "iteration_limit" and policy.objective > 0

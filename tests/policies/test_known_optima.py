@@ -35,6 +35,7 @@ def test_shared_model(shared, name, params, optimum, policy, backend):
     assert solved.objective == pytest.approx(optimum, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["highs", "dense"])
 def test_three_months_of_brazil(shared, backend):
     solved = stochc.load(shared / "models" / "brazil.stoch", {"months": 3}).solve("sddp", backend=backend)
@@ -57,7 +58,7 @@ def check_against_tree(model, **settings):
         assert (sense * (policy.convergence["bound"] - optimum) <= tolerance).all()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 40))])
 def test_random_model_has_one_optimum_and_no_bound_beyond_it(load, seed):
     check_against_tree(load(random_model(seed)))
 

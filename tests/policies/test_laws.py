@@ -4,6 +4,7 @@ import laws
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 35])
 @pytest.mark.parametrize("law", laws.EXACT_LAWS)
 def test_no_claim_is_false(law, first, tmp_path):

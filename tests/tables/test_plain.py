@@ -31,6 +31,7 @@ def outcome(table, text, options):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_small_table_reads_as_a_large_one_would(table, monkeypatch, seed):
     rng, plain = random.Random(seed), 0

@@ -88,6 +88,7 @@ SERIES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pattern", "options", "column", "rows", "values"), SERIES, ids=[each[0] for each in SERIES])
 def test_series(shared, pattern, options, column, rows, values):
     series = read(pattern, shared / "data", **options).series(column)

@@ -163,6 +163,7 @@ def test_results_do_not_pass_for_those_of_a_newer_policy(go, tmp_path):
     assert (tmp_path / "out/report.html").exists() and not list(tmp_path.glob("out/*.outdated"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the device /dev/full")
 @pytest.mark.parametrize("flags", [["--json"], []])
 def test_standard_output_on_a_full_disk(examples, flags):

@@ -19,6 +19,7 @@ def levels(result):
     return {name: each["bess.level"].to_numpy() for name, each in result.policies.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("carry", [False, True])
 def test_later_prices_change_no_earlier_decision(tmp_path, carry):
     changed = PRICES.copy()
@@ -140,6 +141,7 @@ def test_the_command(tmp_path, cli):
     assert first["mean"] == pytest.approx(means["sddp"] - means["static"])
 
 
+@pytest.mark.slow
 def test_real_prices_at_half_hours(shared):
     result = stochc.load(shared / "models" / "battery.stoch", {"resolution": "30 min"}).backtest(folds=5)
     means = result.summary["mean"]

@@ -90,6 +90,7 @@ def test_the_cash_matches_an_independent_settlement(trader, change, step, horizo
 MOMENTS = ["2024-10-26 08:00", "2024-10-26 12:00", "2024-10-27 01:00", "2024-10-27 12:00"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "moment"), [*itertools.product(["dla", "static"], MOMENTS), ("curves", "2024-10-26 12:00")]
 )
@@ -128,6 +129,7 @@ def published_by(rows, now):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("change", "every"), [(CHANGES[0], 1), (CHANGES[1], 1), (CHANGES[1], 24)])
 def test_running_live_gives_the_backtests_cash(trader, change, every):
     rows, first = market(change), eve(change)
@@ -257,6 +259,7 @@ def test_overlapping_episodes_test_a_two_year_plan_33_times(trader, kind):
         model.backtest(stride=6)
 
 
+@pytest.mark.slow
 def test_the_trader_template_is_short_and_backtests(tmp_path, cli):
     model = stochc.new_model("trader", tmp_path)[0]
     assert len(model.read_text().splitlines()) < 25
@@ -266,6 +269,7 @@ def test_the_trader_template_is_short_and_backtests(tmp_path, cli):
     assert set(cash["market"]) == {"day_ahead", "imbalance", "fcr", "battery"} and len(positions) == 3 * 71
 
 
+@pytest.mark.slow
 def test_real_danish_prices_settle_to_the_cent_on_both_clock_changes(shared, trader):
     table = pd.read_csv(shared / "data/dk2-2019-2020/RegulatingBalancePowerdata.csv", sep=";", decimal=",")
     times = pd.DatetimeIndex(pd.to_datetime(table["HourUTC"], utc=True), name="time").tz_convert(ZONE)

@@ -34,6 +34,7 @@ def need(tmp_path):
     return load["2025-03-29":]
 
 
+@pytest.mark.slow
 def test_the_templates_backtest_is_the_bill_month_by_month(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("new", "site")

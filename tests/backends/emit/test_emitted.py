@@ -88,6 +88,7 @@ def run(tmp_path, target, capsys, monkeypatch):
     return run_module
 
 
+@pytest.mark.slow
 def test_every_form_runs_in_a_process_without_stochc(cli, write, tmp_path, target):
     model, paths = write(textbook.HYDRO), [tmp_path / f"{form}.py" for form in ("sddp", "dla", "tree")]
     for path in paths:

@@ -9,6 +9,7 @@ QUICK = (
 )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", QUICK)
 def test_known_optima(cli, shared, part):
     chosen = [case for case in cases(shared / "problems") if part in case.name]

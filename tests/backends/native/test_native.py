@@ -63,6 +63,7 @@ def run_script(write, cache, factor=2, **environment):
     return done.stdout.split(), done.stderr
 
 
+@pytest.mark.slow
 def test_code_is_compiled_once_and_again_if_it_is_damaged_or_its_source_changes(write, tmp_path):
     cache = tmp_path / "cache"
     printed, said = run_script(write, cache)
@@ -74,6 +75,7 @@ def test_code_is_compiled_once_and_again_if_it_is_damaged_or_its_source_changes(
     assert run_script(write, cache, factor=3)[0] == ["30", "True"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
 def test_a_folder_that_cannot_be_written_gives_way_to_the_users_cache_and_then_to_none(write, tmp_path):
     blocked, spare = write("a file, so no folder can be made in it", "blocked"), str(tmp_path / "spare")
@@ -111,6 +113,7 @@ def test_a_thread_pool_does_every_part_once_even_after_its_helpers_have_slept(si
     assert len(started) == size - 1 and not any(thread.is_alive() for thread in started)
 
 
+@pytest.mark.slow
 def test_training_on_small_tables_imports_no_large_library(write):
     write("name,most,price\ncoal,5,2\ngas,9,7.5\n", "plants.csv")
     model = write("""

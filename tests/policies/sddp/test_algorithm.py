@@ -72,6 +72,7 @@ def test_a_state_without_limits_needs_no_bound_from_the_modeller(load, backend):
         load(text.replace("2 * max", "0.5 * max")).solve("sddp", backend=backend)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "params", "value"),
     [
@@ -124,6 +125,7 @@ def test_integer_problem_by_tree_and_by_each_kind_of_cut(load, text, params, opt
     assert bounds[0] <= bounds[2] + 1e-6
 
 
+@pytest.mark.slow
 def test_lagrangian_cuts_are_exact_for_binary_states(load):
     policy = load(textbook.INVESTMENT).solve("sddp")
     assert (policy.status, policy.objective) == ("optimal", pytest.approx(2079457.111, rel=1e-6))
@@ -161,6 +163,7 @@ def test_the_inner_bound_brackets_a_risk_averse_optimum(load):
     assert policy._policy.method.facts["gap"] < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "iterations"), [("dense", 3000), ("highs", 40)])
 def test_any_number_of_workers_gives_the_same_result(load, backend, iterations):
     model = load(

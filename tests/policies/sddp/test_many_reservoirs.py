@@ -108,6 +108,7 @@ def test_lag_states_on_the_tableau_give_the_optimum_of_the_full_tree(load, river
     assert not policy._policy.method.backend.counts["uncertified"]
 
 
+@pytest.mark.slow
 def test_a_long_network_can_be_copied_to_a_worker(load):
     model = load("""
         use power

@@ -274,6 +274,7 @@ def test_the_history_must_be_dated(profile):
         profile(None, auction(5)[2])
 
 
+@pytest.mark.slow
 def test_a_schedule_for_spain_earns_most_of_foresight(shared, load):
     source = f'"{shared.as_posix()}/data/omie-marginalpdbc/*_2024*"'
     text = BATTERY.format(horizon="stages = 1; step = 1 day; periods = 24", source=source, column="Spain", settings="")
