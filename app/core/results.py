@@ -38,7 +38,7 @@ class Results:
         low: The lower end of its 95 % confidence interval.
         high: The upper end.
         unit: The money that those are in.
-        warnings: The model's `expect` statements that failed on the recorded paths.
+        warnings: The model's `expect` statements that failed on the recorded paths, and any caveat of a backtest.
         seconds: How long the simulation took.
 
     Example:

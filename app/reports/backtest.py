@@ -40,9 +40,7 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         (name, *(with_interval(*interval(each.breakdown[name].to_numpy()))[0] for each in policies.values()), unit)
         for name in policies[best].breakdown
     ]
-    tables = [
-        *backtest_tables(backtest),
-    ]
+    tables = backtest_tables(backtest)
     if backtest.continuous:
         earnings = [(name, *own, unit) for name, *own in backtest.earnings.itertuples()]
         head = ("policy", "cash", "end value", "cash for each MW and year", "unit")
@@ -52,7 +50,7 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
     text = f"Whiskers are 95 % intervals, which take episodes as independent. Fits: {backtest.fits:,}."
     sections = [
         Section("Comparison", text, drawn, tables),
-        *paths.sections(policies[best], goal, f" under {best}", cash),
+        *paths.sections(policies[best], goal, f" under {best}", cash, with_once=False),
         connections(model.source),
         paths.quantities(policies[best]),
     ]
@@ -71,4 +69,4 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
         )
         answer += "." if low > 0 or high < 0 else ", which may be chance."
     warnings = [text for name, each in policies.items() for text in cautions(each, f"“{name}”")]
-    return Page(answer, sections, [*model.warnings, *warnings])
+    return Page(answer, sections, [*model.warnings, *dict.fromkeys(warnings)])

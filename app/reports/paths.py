@@ -36,13 +36,15 @@ def for_charts(results: Results) -> Recorded | None:
     return recording(results).for_charts(results.totals)
 
 
-def sections(results: Results, goal: str, whose: str = "", cash: Cash | None = None) -> list[Section]:
-    """`whose` follows each title. A backtest gives its own `cash`."""
+def sections(
+    results: Results, goal: str, whose: str = "", cash: Cash | None = None, with_once: bool = True
+) -> list[Section]:
+    """`whose` follows each title. A backtest gives its own `cash`, and has its own table of what was decided once."""
     recorded = for_charts(results)
     if recorded is None:
         return [_totals(results, goal, whose)]
     return [
-        Section("Decided once" + whose, "", (), [once_table(recorded, "")]),
+        Section("Decided once" + whose, "", (), [once_table(recorded, "")] if with_once else []),
         _dispatch(recorded, whose),
         _cash(recorded, cash, goal, whose),
         _totals(results, goal, whose),

@@ -54,7 +54,7 @@ class Backtest:
         seed: The random seed.
         continuous: Whether the episodes made one run, with states and commitments carried from each to the next. An
             episode's total is then its cash alone, and foresight sees the whole run.
-        installed_power: The MW that the model's assets report, if they do.
+        installed_power: The MW that the model's assets report, if they do and it maximises a profit.
 
     Example:
         >>> model = stochc.load("examples/battery/battery.stoch", {"resolution": "4 h", "method": "independent"})
@@ -75,7 +75,7 @@ class Backtest:
     def _repr_html_(self) -> str:
         warnings = [text for name, each in self.policies.items() for text in cautions(each, f"“{name}”")]
         answer = f"Backtest on {counted(self.episodes, 'episode')} that no policy was fitted on."
-        return card(answer, backtest_tables(self), warnings)
+        return card(answer, backtest_tables(self), list(dict.fromkeys(warnings)))
 
     def to_dict(self) -> dict[str, Any]:
         """The means and differences, in plain values.
@@ -293,9 +293,14 @@ def run_backtest(
     dated = accounts if episodes.dated else {}
     for name in dated:
         recording(results[name]).episodes = timelines
+        if continuous and peaks and (months := dated[name].partial_months()):
+            results[name].warnings.append(
+                f"only part of {' and of '.join(months)} is tested, but a monthly charge on `{peaks[0]}` is paid in "
+                "full, which overstates that charge, and any saving on it, for the time tested; test whole months"
+            )
     sized = tuple(sizing(source)) if continuous else ()
     decided = {name: decided_on_paths(source, each) for name, each in results.items()}
-    power = installed_power(source)
+    power = installed_power(source) if source.maximize else None
     return Backtest(len(tested), results, len(splits), run.seed, continuous, power, dated, sized, decided)
 
 

@@ -43,8 +43,5 @@ def _regularisation(graph: PolicyGraph, options: SDDPOptions, explores: bool) ->
     wanted = options.regularise
     if wanted is None and not graph.problem.has_integers and not graph.has_one_state:
         states = max(len(layer.steerable) for layer in graph.layers)
-        if explores:
-            wanted = states > 1
-        else:
-            wanted = states >= MANY_STATES and sum(graph.problem.tree_sizes()) > _EXHAUSTIBLE
+        wanted = (states > 1 and explores) or (states >= MANY_STATES and sum(graph.problem.tree_sizes()) > _EXHAUSTIBLE)
     return Proximal(graph) if wanted else None

@@ -1,5 +1,6 @@
 from collections import Counter
 
+import pytest
 from mutations import examine, mutant, originals
 
 

@@ -32,6 +32,8 @@ def execute(options: argparse.Namespace) -> None:
     for name, results in result.policies.items():
         if len(results.violations):
             common.warn(f"`{name}` had to break a constraint in {results.violations['path'].nunique()} episodes")
+    for warning in next(iter(result.policies.values())).warnings:
+        common.warn(warning)
     if out:
         stochc.write(out, model, result)
     if options.json:
@@ -60,6 +62,8 @@ def execute(options: argparse.Namespace) -> None:
         common.print_table(once)
     if result.continuous:
         _print_cash(result, unit)
+    if out:
+        print(f"report: {out.report}")
 
 
 def _interval(low: float, high: float) -> str:
@@ -76,7 +80,7 @@ def _print_cash(result: stochc.Backtest, unit: str) -> None:
     for name, cash, end_value, yearly in result.earnings.itertuples():
         broken = "" if result.policies[name].valid else " with broken constraints"
         rows.append((name, cents(cash) + broken, cents(yearly) if math.isfinite(yearly) else "", cents(end_value)))
-    common.print_table(rows)
+    common.print_table(rows if result.installed_power else [(*row[:2], row[3]) for row in rows])
     first = next(iter(result.policies))
     by_market = result.cash(first).T.groupby(level="market", sort=False).sum().T
     by_market = by_market.loc[:, by_market.abs().max() > 0.005]

@@ -81,6 +81,13 @@ class Accounts:
         table.columns = pd.MultiIndex.from_tuples([(a or b, b) for a, b in owners], names=["market", "item"])
         return table
 
+    def partial_months(self) -> list[str]:
+        """The calendar months in which the run starts or ends part of the way through."""
+        first = self._times[0]
+        end = self._times[-1] + pd.Timedelta(hours=float(self.timelines[-1].lengths[-1])).round("s")
+        edges = (each.tz_localize(None) for each in (first, end))
+        return list(dict.fromkeys(f"{each:%Y-%m}" for each in edges if each != each.normalize().replace(day=1)))
+
     def total_cash(self) -> float:
         return _sum(self.results, "cash")
 

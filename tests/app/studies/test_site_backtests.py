@@ -145,3 +145,13 @@ asset pump: HeatPump { at = grid; to = house; power = 3 kW; cop = 3 }
         assert not len(results.violations) and own["car.level"][leaving].tolist() == pytest.approx([50] * 5)
         assert own["car.charge"][away].max() == 0 and own["house.temperature"]["2025-03-31":].max() < 22
         assert 34 + own["car.charge"] @ own["hours"] - 5 * 16 == pytest.approx(own["car.level"].iloc[-1])
+
+
+def test_a_month_that_is_partly_tested_draws_a_warning(load, need, cli, write, tmp_path):
+    done = cli("backtest", write(DAILY + SIZED), "--policy", "static", "--test-from", "2025-03-29")
+    assert done.err.count("only part of 2025-03 and of 2025-04 is tested") == 1 and "each MW" not in done.out
+    sweep = load(DAILY).sweep({"grid.monthly_fee": ["1 EUR", "2 EUR"]}, "static", backtest={"test_from": "2025-04-01"})
+    assert any("only part of 2025-04 is tested" in each for each in sweep.warnings)
+    hours = pd.date_range("2025-03-24", "2025-05-01", freq="h", inclusive="left", tz="Europe/Berlin", name="time")
+    pd.Series(20.0, hours, name="load").to_csv(tmp_path / "load.csv")
+    assert not load(DAILY).backtest(["static"], test_from="2025-04-01").policies["static"].warnings
