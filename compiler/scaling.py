@@ -17,8 +17,9 @@ import numpy as np
 
 from stochc.base.arrays import Array
 from stochc.compiler.extremes import DEAR, FAR, tighten_big_m
+from stochc.compiler.presolve import given_columns
 from stochc.compiler.problem import Multistage
-from stochc.compiler.program import Parts, Program, Rescaled, Stage
+from stochc.compiler.program import Part, Parts, Program, Rescaled, Stage
 from stochc.compiler.window import Window
 
 Probe = Callable[[Program], tuple[Array, Array] | None]
@@ -78,6 +79,18 @@ class _Sizes:
         typical, drawn = stage.program.data.copy(), self.problem.data(t, self.paths)
         typical[stage.varying] = np.abs(drawn).mean(axis=0) * np.where((drawn > 0).any(axis=0), 1, -1)
         return stage.program.split(typical)
+
+    def shocks(self) -> Array:
+        """Which of the `bounds` are sides of rows that only carry a process forward, as a state that nothing decides.
+
+        A fitted shock can be all but zero, as in a dry month, although the model has no small quantity.
+        """
+        sides = np.zeros(len(self.bounds) // 2, bool)
+        for stage, rows in zip(self.problem.stages, self.rows):
+            given, (part, place) = given_columns(stage), stage.program.locate(stage.varying)
+            carrying = given.rows[np.isin(given.implied, stage.outgoing)]
+            sides[rows[np.intersect1d(carrying, place[part == Part.ROW_LOWER])]] = True
+        return np.tile(sides, 2)
 
     def log_scales(self, shifts: Array) -> Array:
         logs = self.balance + np.nan_to_num(shifts - np.log2(_TYPICAL_BOUND))[self.block]
@@ -144,7 +157,8 @@ def _by_probe(sizes: _Sizes, medians: Array, probe: Probe) -> tuple[Array, float
     if activity is not None:
         active = _medians(activity.bounds, activity.bound_block, sizes.count, activity.bound_weights)
         least = np.full(sizes.count, np.nan)
-        np.fmin.at(least, sizes.bound_block, np.where(real > active[sizes.bound_block] - 30, real, np.nan))
+        matters = (real > active[sizes.bound_block] - 30) & ~sizes.shocks()
+        np.fmin.at(least, sizes.bound_block, np.where(matters, real, np.nan))
         wanted = np.where(np.isnan(active), wanted, np.fmin(active, least + 14))
     shifts = np.where((medians < wanted - 14) | (medians > wanted + 3), wanted, medians)
     costs = sizes.costs(shifts)

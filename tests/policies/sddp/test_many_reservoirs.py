@@ -119,3 +119,25 @@ def test_a_long_network_can_be_copied_to_a_worker(load):
         minimize cost
     """)
     assert pickle.loads(pickled(model)).solve().objective == pytest.approx(300)
+
+
+DRY = """
+horizon { stages = 3 }
+process river: VAR { mean = 300; coefficients = 0.6; sigma = 40; initial = 250; outcomes = 3 }
+process creek: VAR { mean = 2e-6; coefficients = 0.5; sigma = 1e-7; initial = 0; outcomes = 2 }
+var stored in [0, 2000] initial 500; var used in [0, 900]; var spilt >= 0; var thermal in [0, 400]
+constraint water: stored == prev(stored) + river + creek - used - spilt
+constraint power: used + thermal >= 800 else pay 5000
+cost fuel: 100 * thermal
+minimize cost
+"""
+
+
+def test_a_shock_that_is_all_but_zero_does_not_set_the_scale(load):
+    model, without = load(DRY), load(DRY.replace("river + creek", "river"))
+    largest = [
+        max(side[np.isfinite(side)].max() for side in each._loaded.problem.stages[2].program.split()[1:5])
+        for each in (model, without)
+    ]
+    assert max(largest) < 1000
+    assert model.solve("sddp").objective == pytest.approx(without.solve("tree").objective, rel=1e-6)
