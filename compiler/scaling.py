@@ -87,8 +87,10 @@ class _Sizes:
         """
         sides = np.zeros(len(self.bounds) // 2, bool)
         for stage, rows in zip(self.problem.stages, self.rows):
-            given, (part, place) = given_columns(stage), stage.program.locate(stage.varying)
-            carrying = given.rows[np.isin(given.implied, stage.outgoing)]
+            program, given = stage.program, given_columns(stage)
+            part, place = program.locate(stage.varying)
+            lagged = program.row_of[program.column_of < stage.incoming]
+            carrying = given.rows[np.isin(given.implied, stage.outgoing) | np.isin(given.rows, lagged)]
             sides[rows[np.intersect1d(carrying, place[part == Part.ROW_LOWER])]] = True
         return np.tile(sides, 2)
 
