@@ -56,6 +56,12 @@ class Cluster:
         except (OSError, RuntimeError) as error:
             raise _lost(error) from None
 
+    def submit(self, function: Callable[..., Any], *arguments: Any, **placement: Any) -> Any:
+        """Submit a task that may carry a whole model, without Dask's advice to load large data otherwise."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(function, *arguments, pure=False, **placement)
+
     def result(self, future: Any) -> Any:
         """Wait for as long as there is a worker to wait for."""
         while True:
@@ -116,9 +122,7 @@ class ClusterExecutor(Executor[_Item, _Result]):
             message = f"this work cannot be sent to a cluster ({describe(error)})"
             raise StochcError(message, "leave out the scheduler") from None
         # As the result of a task, unlike scattered data, it outlives the worker that holds it.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            self._copied = cluster.client.submit(_unwrap, Opaque(copied), pure=False)
+        self._copied = cluster.submit(_unwrap, Opaque(copied))
 
     def map(
         self, items: Sequence[_Item], finished: Callable[[_Item], None], own: Job[_Item, _Result] | None = None

@@ -112,8 +112,8 @@ class ClusterBatchSolver(BatchSolver):
         )
         sent = sum(a.nbytes + b.nbytes for a, b in task.shards) + sum(cuts.nbytes for cuts in task.update.cuts)
         self.backend.counts.update({"messages": 1, "bytes sent": sent})
-        return self.cluster.client.submit(
-            _work, self.cluster.name, setup, Opaque(task), workers=[worker], allow_other_workers=True, pure=False
+        return self.cluster.submit(
+            _work, self.cluster.name, setup, Opaque(task), workers=[worker], allow_other_workers=True
         )
 
     def _collect(self, worker: str, future: Any) -> list[Array]:
