@@ -124,5 +124,6 @@ nav:
       - measurements/accuracy.md
       - measurements/interior-point.md
       - measurements/compiling.md
+      - measurements/tools.md
       - measurements/datasets.md
   - Glossary: glossary.md
