@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from stochc.core.results import Results
     from stochc.dsl.errors import InfeasibleError, ModelError, SolverError, UnboundedError
     from stochc.reports.output import Output
-    from stochc.studies.backtesting import Backtest
+    from stochc.studies.backtest_results import Backtest
     from stochc.studies.live_problem import Embedding
     from stochc.studies.rolling.live import Dispatch, Live
     from stochc.studies.tuning import Tuning
@@ -93,7 +93,7 @@ _HOMES = {
     "core.results": ["Results"],
     "dsl.errors": ["InfeasibleError", "ModelError", "SolverError", "UnboundedError"],
     "reports.output": ["Output"],
-    "studies.backtesting": ["Backtest"],
+    "studies.backtest_results": ["Backtest"],
     "studies.live_problem": ["Embedding"],
     "studies.rolling.live": ["Dispatch", "Live"],
     "studies.tuning": ["Tuning"],

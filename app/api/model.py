@@ -18,7 +18,7 @@ from stochc.policies.base import Progress
 if TYPE_CHECKING:
     from stochc.api.comparison import Comparison
     from stochc.reports.output import Output
-    from stochc.studies.backtesting import Backtest
+    from stochc.studies.backtest_results import Backtest
     from stochc.studies.environment import Environment
     from stochc.studies.live_problem import Embedding
     from stochc.studies.rolling.live import Live
@@ -183,16 +183,22 @@ class Model:
     ) -> Backtest:
         """Fit on some of the history and test on the rest, beside a static plan and perfect foresight.
 
-        Args: policies: Names of policies, functions of a `Situation`, or objects whose `fit(model)` returns such a
-        function. A dictionary names them. By default those that the model declares, or one that suits. folds: Test
-        episode i in fold i mod `folds`. The default is 5. test_from: Walk forward from this date instead, fitting on
-        earlier episodes alone. refit_every: In a walk forward, refit after this many episodes. The default is 30, and 0
-        is never. fit_last: In a walk forward, fit on this many of the latest episodes only. carry: In a walk forward,
-        make one continuous run, with states and commitments carried on. A model with gates or publications by the clock
-        always does, and by default it walks forward after its first third. stride: Start an episode every this many
-        stages, so that episodes overlap. backend: The solver, as for `solve`. seed: The random seed. workers: How many
-        cores to use. scheduler: The address of a Dask cluster to use. progress: As for `solve`. **settings: Settings
-        for those of the policies that have them.
+        Args:
+            policies: Names of policies, functions of a `Situation`, or objects whose `fit(model)` returns such a
+                function. A dictionary names them. By default those that the model declares, or one that suits.
+            folds: Test episode i in fold i mod `folds`. The default is 5.
+            test_from: Walk forward from this date instead, fitting on earlier episodes alone.
+            refit_every: In a walk forward, refit after this many episodes. The default is 30, and 0 is never.
+            fit_last: In a walk forward, fit on this many of the latest episodes only.
+            carry: In a walk forward, make one continuous run, with states and commitments carried on. A model with
+                gates or publications by the clock always does, and by default it walks forward after its first third.
+            stride: Start an episode every this many stages, so that episodes overlap.
+            backend: The solver, as for `solve`.
+            seed: The random seed.
+            workers: How many cores to use.
+            scheduler: The address of a Dask cluster to use.
+            progress: As for `solve`.
+            **settings: Settings for those of the policies that have them.
 
         Returns:
             Each policy's results on the same episodes.

@@ -9,7 +9,7 @@ from stochc.api.results import Calibration, Sample, latest_round, sampling
 from stochc.base.errors import StochcError
 from stochc.reports import output
 from stochc.reports.output import Output
-from stochc.studies.backtesting import Backtest
+from stochc.studies.backtest_results import Backtest
 from stochc.studies.tuning import Tuning
 
 

@@ -13,11 +13,11 @@ from stochc.display.results import cautions
 from stochc.display.rounding import estimate, rounded, with_interval
 from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
-from stochc.studies.backtesting import backtest_tables
+from stochc.studies.backtest_results import backtest_tables
 
 if TYPE_CHECKING:
     from stochc.core.model import LoadedModel
-    from stochc.studies.backtesting import Backtest
+    from stochc.studies.backtest_results import Backtest
 
 
 def page(model: LoadedModel, backtest: Backtest) -> Page:

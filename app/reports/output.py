@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from stochc.core.policy import ModelPolicy
     from stochc.core.results import Results
     from stochc.display.page import Page
-    from stochc.studies.backtesting import Backtest
+    from stochc.studies.backtest_results import Backtest
     from stochc.studies.calibration import Round
     from stochc.studies.sampling import Sampling
     from stochc.studies.tuning import Tuning
