@@ -42,8 +42,9 @@ def page(model: LoadedModel, backtest: Backtest) -> Page:
     ]
     tables = backtest_tables(backtest)
     if backtest.continuous:
-        earnings = [(name, *own, unit) for name, *own in backtest.earnings.itertuples()]
-        head = ("policy", "cash", "end value", "cash for each MW and year", "unit")
+        columns = ("cash", "end value", "cash for each MW and year")[: 3 if backtest.installed_power else 2]
+        earnings = [(name, *own[: len(columns)], unit) for name, *own in backtest.earnings.itertuples()]
+        head = ("policy", *columns, "unit")
         tables.append(Table("Over the whole run", head, earnings))
     tables.append(Table("Mean breakdown", ("", *policies, "unit"), parts, folded=True))
     cash = backtest_cash(backtest.cash(best), unit) if recording(policies[best]).episodes else None

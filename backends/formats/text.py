@@ -162,6 +162,8 @@ def _tolerant(given: Iterator[Line], warnings: list[str]) -> Iterator[Line]:
 
 
 def unfinished(source: Source) -> ModelError:
+    if not source.text.strip():
+        return ModelError("the file is empty", Span(source, 0, 0))
     end = len(source.text.rstrip())
     span = Span(source, source.text.rfind("\n", 0, end) + 1, end)
     return ModelError("the file ends without ENDATA", span, "its last line has no end, so it may have been cut short")
