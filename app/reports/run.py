@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stochc.core.decision import Decider
-from stochc.display.page import Chart, Page, Section, Table
+from stochc.core.once import decided_by, decided_table
+from stochc.display.page import Chart, Page, Section
 from stochc.display.results import cautions
-from stochc.display.wording import decided_once
 from stochc.reports import charts, paths
 from stochc.reports.diagram import connections
 from stochc.reports.policy import policy_answer, work_table
@@ -36,12 +35,8 @@ def page(policy: ModelPolicy, results: Results | None) -> Page:
 
 def _decided_once(policy: ModelPolicy) -> Section:
     """Where no path was simulated to read it from."""
-    names, method = decided_once(policy.model.source), policy.method
-    if not names or method.clairvoyant or method.status == "interrupted":
-        return Section("Decided once")
-    opening = Decider(method).decide(0, None, {})
-    rows = [(name, opening[name], opening.units[name]) for name in names if name in opening.values]
-    return Section("Decided once", "", (), [Table("", ("decision", "value", "unit"), rows)])
+    decided = decided_by(policy, None)
+    return Section("Decided once", "", (), [decided_table({policy.name: decided}, "")] if decided else [])
 
 
 def convergence(policy: ModelPolicy, results: Results | None = None) -> Section:
