@@ -25,7 +25,6 @@ from stochc.backends.dense.pivots import leaving, pivot, place
 from stochc.backends.dense.slots import most_violated, swap_in
 from stochc.backends.dense.work import (
     ANY_COLUMNS,
-    COLUMNS,
     FEASIBILITY_SLACK,
     INCOMING,
     LOADED,
@@ -91,8 +90,7 @@ def solve_batch(
     `bases[node]` is the node's basis, then the pivots since its inverse was computed, then whether it has been used.
     """
     m, incoming, failures = sizes[ROWS], sizes[INCOMING], 0
-    first = len(pattern) - sizes[COLUMNS] - m - sizes[VARYING]
-    positions = pattern[first : first + sizes[VARYING]]
+    positions = pattern[len(pattern) - sizes[VARYING] :]
     for node in range(len(bases) if shards > 1 else 0):
         bases[node, m + 1] = 0
     for b in range(len(nodes) * shard // shards, len(nodes) * (shard + 1) // shards):

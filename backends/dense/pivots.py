@@ -7,6 +7,7 @@ import numpy as np
 from stochc.backends.dense.inverse import absorb, eliminate, find_residuals, transform
 from stochc.backends.dense.work import ARTIFICIAL_BOUND, DUAL_TOLERANCE, PIVOT_TOLERANCE, PRIMAL_TOLERANCE, Work
 from stochc.backends.native.calls import inline
+from stochc.backends.native.vectors import place_of_least
 
 
 @inline
@@ -45,8 +46,8 @@ def leaving(k: Work) -> int:
 
 
 @inline
-def _gather(k: Work, p: int, sign: float) -> int:
-    """Compute row p of the tableau, times `sign`, and list the variables that could enter, with their ratios."""
+def _gather(k: Work, p: int, sign: float) -> None:
+    """Compute row p of the tableau, times `sign`, and each variable's ratio: infinite if it cannot enter."""
     row = k.inverse[p]
     for j in range(k.n):
         k.pivot_row[j] = 0.0
@@ -56,43 +57,42 @@ def _gather(k: Work, p: int, sign: float) -> int:
         if abs(factor) > 1e-14:
             for e in range(k.row_start[i], k.row_start[i + 1]):
                 k.pivot_row[k.column_of[e]] += factor * k.entries[e]
-    count = np.uint64(0)
     for j in range(k.n + k.m):
-        k.candidates[count] = j
-        count += np.uint64(max(k.pivot_row[j] * k.rises[j], -k.pivot_row[j] * k.falls[j]) > PIVOT_TOLERANCE)
-    for c in range(count):
-        j = k.candidates[c]
-        k.ratios[c] = max(k.reduced[j] / k.pivot_row[j], 0.0)
-    return int(np.int64(count))
+        entry = k.pivot_row[j]
+        gain, ratio = max(entry * k.rises[j], -entry * k.falls[j]), abs(max(k.reduced[j] / entry, 0.0))
+        k.ratios[j] = ratio if gain > PIVOT_TOLERANCE else np.inf
 
 
 @inline
-def _entering(k: Work, count: int, excess: float) -> int:
+def _entering(k: Work, excess: float) -> int:
     """The ratio test. Variables passed on the way flip to their other bound, and `residual` takes their effect."""
     for i in range(k.m):
         k.residual[i] = 0.0
-    while count > 0:
-        nearest, least = 0, k.ratios[0]
-        for c in range(1, count):
-            if k.ratios[c] < least:
-                nearest, least = c, k.ratios[c]
-        j = k.candidates[nearest]
+    while True:
+        j = place_of_least(k.ratios, k.n + k.m)
+        if not k.ratios[j] < np.inf:
+            return -1
         size, span = abs(k.pivot_row[j]), k.upper[j] - k.lower[j]
         if excess - size * span <= PRIMAL_TOLERANCE:
-            reach = least + 0.5 * DUAL_TOLERANCE / max(size, 1e-3)  # among near ties, take the steadiest pivot
-            for c in range(count):
-                other = k.candidates[c]
-                if k.ratios[c] <= reach and abs(k.pivot_row[other]) > 10.0 * size:
-                    j, size = other, abs(k.pivot_row[other])
-            return int(j)
+            return _steadiest(k, j)
         excess -= size * span
         rose = k.rises[j] != 0.0
         k.x[j] = k.upper[j] if rose else k.lower[j]
-        k.rises[j], k.falls[j] = k.falls[j], k.rises[j]
+        k.rises[j], k.falls[j], k.ratios[j] = k.falls[j], k.rises[j], np.inf
         _shift(k, j, span if rose else -span)
-        count -= 1
-        k.candidates[nearest], k.ratios[nearest] = k.candidates[count], k.ratios[count]
-    return -1
+
+
+@inline
+def _steadiest(k: Work, j: int) -> int:
+    """Variable j, or one that nearly ties with it in the ratio test and has a far larger pivot."""
+    size, better = abs(k.pivot_row[j]), 0
+    reach = k.ratios[j] + 0.5 * DUAL_TOLERANCE / max(size, 1e-3)
+    for other in range(k.n + k.m):
+        better += (k.ratios[other] <= reach) & (abs(k.pivot_row[other]) > 10.0 * size)
+    for other in range(k.n + k.m if better else 0):
+        if k.ratios[other] <= reach and abs(k.pivot_row[other]) > 10.0 * size:
+            j, size = other, abs(k.pivot_row[other])
+    return j
 
 
 @inline
@@ -110,7 +110,8 @@ def pivot(k: Work, p: int) -> bool:
     old = k.basis[p]
     above = k.x[old] > k.upper[old]
     target, sign = (k.upper[old], 1.0) if above else (k.lower[old], -1.0)
-    new = _entering(k, _gather(k, p, sign), abs(k.x[old] - target))
+    _gather(k, p, sign)
+    new = _entering(k, abs(k.x[old] - target))
     if new < 0:
         return False
     for i in range(k.m):

@@ -79,7 +79,7 @@ class DenseSolver(StageSolver):
         pattern = np.concatenate([
             np.searchsorted(row_of, np.arange(m + 1)), column_of,
             np.searchsorted(column_of[by_column], np.arange(n + 1)),
-            row_of[by_column], by_column, stage.outgoing, places[stage.varying], np.zeros(n + m, int),
+            row_of[by_column], by_column, stage.outgoing, places[stage.varying],
         ]).astype(np.uint32)  # fmt: skip
         part, place = program.locate(stage.varying)
         changed = program.column_of[place[part == Part.ENTRIES]]

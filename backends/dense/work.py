@@ -38,7 +38,6 @@ class Work(NamedTuple):
     is_basic: Array
     pivot_row: Array
     ratios: Array
-    candidates: Array
     duals: Array
     column: Array
     residual: Array
@@ -75,7 +74,6 @@ def views(sizes: Array, numbers: Array, pattern: Array, inverse: Array, basis: A
         is_basic=numbers[7 * w : 8 * w],
         pivot_row=numbers[8 * w : 9 * w],
         ratios=numbers[9 * w : 10 * w],
-        candidates=pattern[len(pattern) - w :],
         duals=numbers[10 * w : 10 * w + m],
         column=numbers[11 * w : 11 * w + m],
         residual=numbers[12 * w : 12 * w + m],

@@ -83,8 +83,9 @@ class Call:
         self.routine, self.words, self._given, self._kept = routine, words, given, kept
 
     def __call__(self, *arguments: Any) -> int:
-        call = self.bind(*arguments)
-        return self.routine.code(self.routine.layout.pack(*call.words))
+        words = list(self.words)
+        self._spell(arguments, self._given, words)
+        return self.routine.code(self.routine.layout.pack(*words))
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a call holds addresses, which mean nothing in a copy")
@@ -103,8 +104,9 @@ class Call:
             given += 1
             if not dimensions:
                 words.append(each)
-            elif each.dtype == dtype and each.ndim == dimensions and each.flags.c_contiguous:
-                words += (_address(each), *each.shape)
+            elif each.dtype == dtype and each.ndim == dimensions and (address := _address(each)) is not None:
+                words.append(address)
+                words += each.shape
             else:
                 name = self.routine.function.__name__
                 raise TypeError(f"array {given} of {name} must be contiguous {dtype} with {dimensions} dimensions")
@@ -115,8 +117,9 @@ def kernel_entry(function: Callable[..., int]) -> Call:
     return Call(Routine(function))
 
 
-def _address(array: Array) -> int:
+def _address(array: Any) -> int | None:
+    """None unless the array is contiguous."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # the quickest way
-    except (TypeError, ValueError):  # it is read-only or empty
-        return array.ctypes.data
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the quickest way
+    except (TypeError, ValueError):  # which also refuses one that is read-only or empty
+        return array.ctypes.data if array.flags.c_contiguous else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stochc.backends.native.calls import inline, noinline
+from stochc.backends.native.vectors import place_of_least
 from stochc.backends.tableau.work import (
     ARTIFICIAL_BOUND,
     AT_LOWER,
@@ -29,7 +30,6 @@ from stochc.backends.tableau.work import (
     Scratch,
     Tableau,
 )
-from stochc.base.arrays import Array
 
 FEASIBLE, UNFINISHED = -1, -2
 _TIE = 1e-12  # reduced costs may overshoot zero by this much, for the sake of a larger pivot
@@ -42,19 +42,6 @@ def excess(value: float, low: float, high: float) -> float:
     """How far a value lies outside its bounds; 0 if that is within the tolerance."""
     beyond = max(low - value, value - high)
     return beyond if beyond > PRIMAL_TOLERANCE + 1e-12 * abs(value) else 0.0
-
-
-@inline
-def place_of_least(numbers: Array, count: int) -> int:
-    """For numbers that are not negative. They are ordered like their bits, and a least integer vectorises."""
-    bits = numbers.view(np.int64)
-    least = bits[0]
-    for c in range(count):
-        least = min(least, bits[c])
-    place = count
-    for c in range(count):
-        place = min(place, c if bits[c] == least else count)
-    return place
 
 
 @inline

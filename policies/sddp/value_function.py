@@ -39,18 +39,17 @@ class ValueFunction:
         """
         pool, nodes = self.cuts, self.layer.nodes
         states, table, rows, weights = map(np.ascontiguousarray, (states, table, rows, weights))
-        pool.reserve(int(pool.counts.max()) + len(states))
+        pool.reserve(max(pool.counts.tolist()) + len(states))
         placed = np.full((nodes, len(states)), -1)
         arguments = pool.table, pool.counts, pool.floor, states, table, rows, weights, self._state_range, placed
         if threads is None:
             cut_kernels.add_cuts_in_numpy(*arguments)
         else:
             parts = min(nodes, _parts(threads, nodes * (rows.size + len(states) * pool.table.shape[2] // 8)))
-            _share(
-                threads, cut_kernels.add_cuts.bind(*arguments, parts), parts, (states.shape[1] + pool.table.shape[2],)
-            )
-        self.visited = np.concatenate([self.visited, states[placed.max(axis=0) >= 0]])
-        if self.select and pool.counts.max() >= self._next_selection and pool.counts.max() > _GROWTH * self._recent:
+            _share(threads, cut_kernels.add_cuts, arguments, parts, (states.shape[1] + pool.table.shape[2],))
+        self.visited = np.concatenate([self.visited, states[np.maximum.reduce(placed) >= 0]])
+        most = max(pool.counts.tolist())
+        if self.select and most >= self._next_selection and most > _GROWTH * self._recent:
             self._select(threads)
         return placed.T
 
@@ -66,9 +65,7 @@ class ValueFunction:
             cut_kernels.select_cuts_in_numpy(pool.table, pool.counts, self.visited, keep)
         else:
             parts = _parts(threads, keep.size * len(self.visited) // 8)
-            _share(
-                threads, cut_kernels.mark_cuts.bind(pool.table, pool.counts, visited, keep, parts), parts, (3, _BLOCK)
-            )
+            _share(threads, cut_kernels.mark_cuts, (pool.table, pool.counts, visited, keep), parts, (3, _BLOCK))
             cut_kernels.drop_cuts(pool.table, pool.counts, keep)
         pool.revision += 1
         self._next_selection = max(_FIRST_SELECTION, _GROWTH * pool.counts.max())
@@ -101,5 +98,10 @@ def _parts(threads: SpinThreadPool, steps: int) -> int:
     return 1 if threads.size == 1 else min(4 * threads.size, 1 + steps // _WORTH_SHARING)
 
 
-def _share(threads: SpinThreadPool, call: Call, parts: int, scratch: tuple[int, ...]) -> None:
-    threads.run([call.bind(np.empty(scratch)) for _ in range(min(parts, threads.size))], parts)
+def _share(
+    threads: SpinThreadPool, call: Call, arguments: tuple[object, ...], parts: int, scratch: tuple[int, ...]
+) -> None:
+    if parts == 1:
+        call(*arguments, 1, np.empty(scratch), 0)
+        return
+    threads.run([call.bind(*arguments, parts, np.empty(scratch)) for _ in range(min(parts, threads.size))], parts)
