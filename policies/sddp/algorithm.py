@@ -142,7 +142,8 @@ class Algorithm:
                 for rule in self.cut_rules:
                     rule.before_cuts(solved)
                 placed, weights = graph.add_cuts(t, states, fan, solved.batch.table, rows)
-                graph.cuts_added += int((placed >= 0).sum())
+                graph.layers[t].note_weights(fan, weights)
+                graph.cuts_added += int(np.count_nonzero(placed >= 0))
                 for rule in self.cut_rules:
                     rule.after_cuts(solved, placed, weights)
         self.failures.end_of_pass()

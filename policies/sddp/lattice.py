@@ -19,6 +19,7 @@ from stochc.stdlib.processes.base import draw, offset_cdf
 
 _SHARE_ALL_BELOW = 128  # with so few outcomes, solving them all and giving every node a cut is always worth it
 _RARE = 0.1  # an outcome is rare if its probability is below this share of an equally likely one's
+_ADJUSTED = 0.95  # risk-adjusted probabilities keep a little of the real ones, so that no outcome is ruled out
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Fan:
     def pairs(self, states: int) -> tuple[Array, Array, Array]:
         """Each problem's state and outcome, for every pair of them, and `rows[state, outcome]` to find each again.
 
-        Problems of one node come together, since each node has its own warm start.
+        Problems of one node come together, since each node has its own warm start. Every other state takes the
+        outcomes in reverse, and so begins where the last one ended.
         """
         return _pairs(self.nodes.tobytes(), states)
 
@@ -68,7 +70,9 @@ def _step(points: Array) -> float:
 @lru_cache(maxsize=4)  # one stage after another asks for the same
 def _pairs(of_nodes: bytes, states: int) -> tuple[Array, Array, Array]:
     nodes = np.frombuffer(of_nodes, np.int64)
-    order = np.argsort(np.tile(nodes, states), kind="stable")
+    pairs = np.arange(states * len(nodes)).reshape(states, -1)
+    pairs[1::2] = pairs[1::2, ::-1]
+    order = pairs.ravel()[np.argsort(nodes[pairs.ravel() % len(nodes)], kind="stable")]
     rows = np.empty(len(order), np.int64)
     rows[order] = np.arange(len(order))
     return order // len(nodes), order % len(nodes), rows.reshape(states, len(nodes))
@@ -86,6 +90,7 @@ class Layer:
         self.fan: Fan
         self.risk: Array | None = None
         self._parts: dict[int, Fan] = {}
+        self._risk_weights: Array | None = None
 
     @cached_property
     def steerable(self) -> Array:
@@ -95,16 +100,35 @@ class Layer:
 
     @cached_property
     def _offset_cdf(self) -> Array:
-        return offset_cdf(
-            (1 - self.exploration) * self.fan.probabilities + self.exploration * rare(self.fan.probabilities)
-        )
+        """A row for each node. Any risk-adjusted ones follow them."""
+        rows = self.fan.probabilities
+        exploring = self.exploration * rare(rows)
+        if self._risk_weights is not None:
+            adjusted = _ADJUSTED * self._risk_weights + (1 - _ADJUSTED) * rows
+            rows, exploring = np.vstack([rows, adjusted]), np.tile(exploring, (2, 1))
+        return offset_cdf((1 - self.exploration) * rows + exploring)
 
     def draw(self, nodes: Array, rng: np.random.Generator) -> Array:
         """An outcome of the fan for each of the given nodes. Rare ones come more often than their due.
 
-        Cuts are valid wherever they are made, so trial states need no weights.
+        Under risk aversion every other path follows the risk-adjusted probabilities, under which the objective is a
+        mean. The rest keep the real ones, which the policy will meet. Cuts are valid wherever they are made, so trial
+        states need no weights.
         """
+        if self._risk_weights is not None:
+            nodes = nodes + self.nodes * (1 - np.arange(len(nodes)) % 2)
         return draw(self._offset_cdf, nodes, rng)
+
+    def note_weights(self, fan: Fan, weights: Array) -> None:
+        """Keep the mean of the `weights[state, node, outcome]` that made the latest cuts, for `draw`."""
+        if self.risk is None:
+            return
+        if self._risk_weights is None:
+            self._risk_weights = self.fan.probabilities.copy()
+        mean = weights.mean(axis=0)
+        known = np.isfinite(mean).all(axis=1)
+        self._risk_weights[np.ix_(known, fan.numbers)] = mean[known]
+        vars(self).pop("_offset_cdf", None)
 
     def fans(self, states: Array, nodes: Array) -> Iterator[tuple[Fan, Array]]:
         """What to solve after some visits: each fan with its distinct states, sorted so that neighbours are alike."""

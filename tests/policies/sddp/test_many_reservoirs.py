@@ -141,3 +141,20 @@ def test_a_shock_that_is_all_but_zero_does_not_set_the_scale(load):
     ]
     assert max(largest) < 1000
     assert model.solve("sddp").objective == pytest.approx(without.solve("tree").objective, rel=1e-6)
+
+
+def test_every_other_path_is_drawn_by_the_risk_adjusted_probabilities(load):
+    """Of four outcomes, cvar(0.3) gives the driest 5/6 and the next 1/6. A little is mixed in for exploration."""
+    policy = load(VALLEYS, months=16, lakes=2, caution=1).solve(iterations=10, inner_bound=False)
+    layer = policy._policy.method.graph.layers[3]
+    drawn = layer.draw(np.zeros(40_000, int), np.random.default_rng(0))
+    adjusted, real = (np.sort(np.bincount(drawn[first::2], minlength=4)) / 20_000 for first in (0, 1))
+    assert adjusted == pytest.approx(0.89 * np.array([0, 0, 1 / 6, 5 / 6]) + 0.11 / 4, abs=0.01)
+    assert real == pytest.approx([0.25] * 4, abs=0.01)
+
+
+def test_risk_adjusted_paths_raise_the_bound_sooner(load, monkeypatch):
+    model = load(VALLEYS, months=30, caution=1)
+    adjusted = model.solve(iterations=30).objective
+    monkeypatch.setattr("stochc.policies.sddp.lattice.Layer.note_weights", lambda *_: None)
+    assert model.solve(iterations=30).objective < adjusted
