@@ -10,6 +10,7 @@ class Stream(IntEnum):
     FORWARD_PASS = 2
     GAP_ESTIMATE = 3
     MASTER_SCENARIO = 4
+    PROXIMAL_TRIAL = 5
     LOOKAHEAD_SCENARIOS = 7  # always followed by a stage's number
     CALIBRATION_PATH = 7  # never followed by one
     TUNING = 8

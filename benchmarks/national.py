@@ -56,7 +56,8 @@ def watch(model, minutes):
 
     policy = model.solve("sddp", iterations=10**6, time_limit=60 * float(minutes), workers=2, progress=progress)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"{policy.iterations:,} iterations, {time.process_time():.0f} CPU s in all, {memory:.2f} GB", flush=True)
+    spent = f"{time.perf_counter() - began:.0f} s ({time.process_time():.0f} CPU s in all)"
+    print(f"{policy.iterations:,} iterations in {spent}, {memory:.2f} GB: {policy.reason}", flush=True)
     return policy
 
 
@@ -70,7 +71,8 @@ def compare(policy, paths):
     )
 
 
-def long(minutes=20, keep=None):
+def long(minutes=19.5, keep=None):
+    """The last batch, and the trial of the proximal term, bring the default to about 20 minutes."""
     policy = watch(stochc.load(PLANTS), minutes)
     if keep:
         policy.save(keep)

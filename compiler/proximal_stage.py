@@ -9,15 +9,17 @@ import numpy as np
 from stochc.base.arrays import Array
 from stochc.compiler.program import Stage
 
-# A distance d, as a share of the state's range, costs about d² / 2, in linear pieces between these points.
+# A distance d, as a share of the state's range, costs about d² / 2, in linear pieces between these points. The last
+# piece has no end. Saved policies rely on these numbers.
 _BREAKPOINTS = np.array([0.0, 0.03, 0.08, 0.18, 0.4, 1.0])
 _SLOPES = (_BREAKPOINTS[1:] + _BREAKPOINTS[:-1]) / 2
+_BOTH_SIDES = np.tile(_SLOPES, 2)[:, None]
 
 
 def with_distances(stage: Stage, columns: Array, ranges: Array) -> Stage:
     """The stage with a row `x + below - above = centre` for each of `columns`. Its new numbers all vary."""
     program, count, pieces = stage.program, len(columns), 2 * len(_SLOPES)
-    widths = np.append(np.diff(_BREAKPOINTS)[:-1], 1.0)
+    widths = np.append(np.diff(_BREAKPOINTS)[:-1], np.inf)
     rows, new = program.rows + np.arange(count), program.columns + np.arange(pieces * count)
     signs = np.repeat([1.0, -1.0], [(1 + pieces // 2) * count, pieces // 2 * count])
     extended = program.extended(
@@ -34,6 +36,6 @@ def with_distances(stage: Stage, columns: Array, ranges: Array) -> Stage:
 
 def distance_data(data: Array, centre: Array, prices: Array) -> Array:
     """That stage's varying numbers. `prices[problem, state]` is the marginal cost of a distance of the whole range."""
-    costs = (prices[:, None] * _SLOPES[:, None]).reshape(len(data), -1)
-    centres = np.broadcast_to(centre, prices.shape)
-    return np.hstack([data, costs, costs, centres, centres])
+    added = np.empty((len(data), 2 * len(_SLOPES) + 2, len(centre)))
+    added[:, :-2], added[:, -2:] = prices[:, None] * _BOTH_SIDES, centre
+    return np.concatenate([data, added.reshape(len(data), -1)], axis=1)

@@ -17,7 +17,7 @@ from stochc.base.arrays import Array
 from stochc.base.errors import StochcError
 
 FILE = "policy.zip"
-FORMAT = 2
+FORMAT = 3
 _MAX_BYTES = 16 * 2**30
 
 

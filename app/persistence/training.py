@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from stochc.dsl import ir
 from stochc.persistence.archive import Archive, ragged, unragged
 from stochc.persistence.stored import state_units
+from stochc.policies.sddp.proximal_term import ProximalTerm
 from stochc.policies.sddp.state import Progress, StageCuts, TrainingState
 from stochc.policies.sddp.ties import AuditedStates
 
@@ -27,6 +28,8 @@ def put_training(archive: Archive, state: TrainingState, model: ir.Model) -> Non
     if audited := [stage.audited for stage in stages if stage.audited]:
         archive.put("audited/states", ragged([np.column_stack([a.nodes, a.excess, a.states]) for a in audited]))
         archive.put("audited/moves", ragged([each.moves for each in audited]))
+    if any(stage.term for stage in stages):
+        archive.put("proximal", ragged([np.array(stage.term or [[]]) for stage in stages]))
     names = [stage.states for stage in stages]
     manifest["training"] = {
         "states": names,
@@ -53,6 +56,9 @@ def get_training(archive: Archive) -> TrainingState:
         )
         for t, (names, cuts, counts, visited) in enumerate(zip(training["states"], *parts, strict=True))
     ]
+    if archive.get("proximal"):
+        pairs = zip(stages, unragged(archive.get("proximal")), strict=True)
+        stages = [replace(stage, term=ProximalTerm(*rows)) if rows.size else stage for stage, rows in pairs]
     return TrainingState(
         stages,
         archive.manifest.get("commitments"),

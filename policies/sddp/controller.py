@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from stochc.base.arrays import Array, distinct
 from stochc.policies.base import Action, Controller
 from stochc.policies.infeasibility.explain import solve_or_repair
 from stochc.policies.sddp.graph import PolicyGraph
+from stochc.policies.sddp.proximal_term import ProximalSolver, ProximalTerm
 from stochc.policies.sddp.ties import AuditedStates, TieBreaker
 
 _WARMING = 20  # outcomes
@@ -20,8 +21,8 @@ _WARMING = 20  # outcomes
 class StageController(Controller):
     """Solves each stage with what was really observed, under the cuts of the nearest lattice node."""
 
-    def __init__(self, graph: PolicyGraph, audited: Sequence[AuditedStates]) -> None:
-        self.graph, self.audited = graph, audited
+    def __init__(self, graph: PolicyGraph, audited: Sequence[AuditedStates], terms: Mapping[int, ProximalTerm]) -> None:
+        self.graph, self.audited, self.terms = graph, audited, terms
         self.solvers: dict[int, StageSolver] = {}
         self.tie_breakers: dict[int, TieBreaker] = {}
 
@@ -42,7 +43,8 @@ class StageController(Controller):
         graph, audited, backend = self.graph, self.audited, self.graph.solver.backend
         stage, cuts = graph.problem.stages[t], graph.value_functions[t].cuts
         if t not in self.solvers:
-            self.solvers[t] = stage_solver(backend, stage, cuts)
+            term = self.terms.get(t)
+            self.solvers[t] = ProximalSolver(backend, stage, cuts, term) if term else stage_solver(backend, stage, cuts)
             if backend.keeps_starts and t:
                 self._warm(t)
             if t < len(audited) and (stage.outgoing >= stage.incoming).any():

@@ -16,13 +16,16 @@ from stochc.policies.base import Controller, Policy, Run
 from stochc.policies.infeasibility.magnitudes import inaccuracy
 from stochc.policies.prices.record import Record
 from stochc.policies.sddp import inner_approximation, prices
+from stochc.policies.sddp.algorithm import Algorithm
 from stochc.policies.sddp.commitments.benders import Benders
 from stochc.policies.sddp.configuration import configure
 from stochc.policies.sddp.controller import StageController
+from stochc.policies.sddp.deployment import try_terms
 from stochc.policies.sddp.gap import ENUMERABLE
 from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.interfaces import Termination
 from stochc.policies.sddp.options import SDDPOptions
+from stochc.policies.sddp.proximal_term import ProximalTerm
 from stochc.policies.sddp.state import (
     Progress,
     TrainingState,
@@ -38,6 +41,7 @@ MAX_ITERATIONS = 10_000
 _GAP, _OUTER_GAP = 1e-3, 1e-2
 _MANY_COMMITMENTS = (20, 100)  # beside one other state, and beside several
 _INNER_POINTS = 300
+_UNFINISHED = ("iteration_limit", "time_limit", "stalled")
 
 
 class SDDP(Policy):
@@ -54,13 +58,14 @@ class SDDP(Policy):
         self.graph = PolicyGraph(self.problem, self.backend, options, self.split)
         self.bound = -np.inf
         self.audited: list[AuditedStates] = []  # by stage, while the status is "optimal"
+        self.terms: dict[int, ProximalTerm] = {}  # by stage, if it decides under them
         self.log: list[Progress] = []
         self.checkpoint: Callable[[], None] | None = None
 
     def prepare(self, run: Run) -> None:
         """Train on from the present cuts. After Ctrl-C the policy is usable, and its status says "interrupted"."""
         self.graph.warm_up(self._expected_iterations(run))
-        self.audited = []
+        self.audited, self.terms = [], {}
         self._began = clock() - (self.log[-1].seconds if self.log else 0.0)
         with self._workers(run):
             if self.split:
@@ -74,7 +79,7 @@ class SDDP(Policy):
     def export_state(self) -> TrainingState:
         """What training has left, in the model's units and under the states' names."""
         return TrainingState(
-            export_cuts(self.graph, self.audited), export_commitments(self.split) if self.split else None,
+            export_cuts(self.graph, self.audited, self.terms), export_commitments(self.split) if self.split else None,
             self.status, self.reason, self.iterations, self.objective, self.facts, self.log,
         )  # fmt: skip
 
@@ -85,7 +90,7 @@ class SDDP(Policy):
         """
         if self.split:
             import_commitments(self.split, state.commitments or {})
-        self.audited = import_cuts(self.graph, state.stages)
+        self.audited, self.terms = import_cuts(self.graph, state.stages)
         self.status, self.reason, self.iterations = state.status, state.reason, state.iterations
         self.objective, self.facts, self.log = state.objective, state.facts, list(state.log)
         self.bound = -np.inf if self.objective is None else self.objective / self.problem.money
@@ -109,10 +114,11 @@ class SDDP(Policy):
         return self.options.iterations or (200 if self.graph.has_one_state else 500)
 
     def controller(self) -> Controller:
-        return StageController(self.graph, self.audited)
+        return StageController(self.graph, self.audited, self.terms)
 
     def price(self, record: Record) -> None:
-        prices.price(self.graph, record)
+        if not self.terms:  # under those, the duals that it acted on are not the cuts' own, and they stay
+            prices.price(self.graph, record)
 
     @property
     def frees_gil(self) -> bool:
@@ -127,7 +133,7 @@ class SDDP(Policy):
 
     def _train(self, run: Run) -> None:
         options = self.options
-        algorithm = configure(self.graph, options, run, self.iterations, self.bound)
+        algorithm = configure(self.graph, options, run, self.iterations, self.bound, self.log)
         stopping = GapRule(algorithm, _GAP if options.gap is None else options.gap)
         total = options.iterations and self.iterations + options.iterations
         try:
@@ -145,6 +151,8 @@ class SDDP(Policy):
             self.audited = stopping.audited if termination.status == "optimal" else []
             self._report(termination, stopping.gap, stopping.value)
             self._bound_from_above()
+            if self.status in _UNFINISHED and stopping.value is None:
+                self._keep_terms(algorithm)
         except KeyboardInterrupt:
             self._report(Termination.interrupted(self.iterations))
 
@@ -181,6 +189,12 @@ class SDDP(Policy):
             kind = self.facts["integer_cuts"] = "benders" if self.split else self.options.integer_cuts
             if termination.status != "optimal":
                 self.reason += f". Decisions are integer; the bound, from {kind} cuts, may lie short of the optimum"
+
+    def _keep_terms(self, algorithm: Algorithm) -> None:
+        if kept := try_terms(algorithm):
+            self.terms = kept.terms
+            saving = f"{kept.saving * abs(self.problem.money):.3g} {self.problem.labels.money}".strip()
+            self.reason += f". The policy keeps its proximal term, which gained {saving} a path over {kept.paths} paths"
 
     def _bound_from_above(self) -> None:
         """By default only under risk aversion, where simulation cannot measure the gap."""

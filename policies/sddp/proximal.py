@@ -11,8 +11,8 @@ The paths of a batch spread from twice that strength to almost none, so some sta
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,14 +24,17 @@ from stochc.compiler.proximal_stage import distance_data, with_distances
 from stochc.policies.sddp.batch_solver import BatchSolver, Problems
 from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.interfaces import Regularisation
-from stochc.policies.sddp.lattice import Layer
+from stochc.policies.sddp.lattice import Fan, Layer
+from stochc.policies.sddp.proximal_term import ProximalTerm
 
 
 class Proximal(Regularisation):
-    def __init__(self, graph: PolicyGraph) -> None:
+    """`history` has the iterations and the bound after each earlier round, if training is resumed."""
+
+    def __init__(self, graph: PolicyGraph, history: Sequence[tuple[int, float]] = ()) -> None:
         self.graph = graph
-        self._dimension = max(len(layer.steerable) for layer in graph.layers)
-        self._history: list[tuple[int, float]] = []
+        self.dimension = max(len(layer.steerable) for layer in graph.layers)
+        self._history = [(iterations, bound) for iterations, bound in history if np.isfinite(bound)]
         self._iterations, self._strength = 0, 1.0
 
     def start_round(self, iterations: int, bound: float) -> None:
@@ -45,7 +48,7 @@ class Proximal(Regularisation):
         ]
         gain = (bound - earlier[-1]) / max(abs(bound), 1e-3) if earlier else 0.0
         self._iterations = iterations
-        self._strength = min(1.0, max(gain**0.5, self._dimension / (self._dimension + iterations)))
+        self._strength = min(1.0, max(gain**0.5, self.dimension / (self.dimension + iterations)))
 
     def forget_stages(self) -> None:
         vars(self).pop("_solver", None)
@@ -60,28 +63,61 @@ class Proximal(Regularisation):
 
     def decide(self, problems: Problems) -> Batch | None:
         layer, count = self.graph.layers[problems.t], len(problems.outcomes)
-        if not len(layer.steerable) or (term := self._term(problems)) is None:
+        if not len(layer.steerable):
+            return None
+        term = self._learnt(layer.t, int(problems.nodes[0])) or self._opening(problems)
+        if term is None:
             return None
         centre, prices = term
-        strengths = self._strength * (2 - (2 * np.arange(count) + 1) / count)
-        data = distance_data(problems.data, centre, np.outer(strengths, prices))
-        fan = replace(problems.fan, data=data, nodes=problems.nodes)
-        self._solver.share_workers_of(self.graph.solver)
-        batch = self._solver.solve(Problems(problems.t, problems.states, fan, np.arange(count)), base.DECISIONS)
+        batch = self._solve(problems, centre, (self._strength * _spread(count)) * prices)
         return None if batch.failures else batch
 
-    def _term(self, problems: Problems) -> tuple[Array, Array] | None:
-        """The centre, and each state's usual marginal value. The very first pass keeps the states where they are."""
-        layer, value_function = self.graph.layers[problems.t], self.graph.value_functions[problems.t]
-        own, visited = layer.steerable, value_function.visited
-        cuts = value_function.cuts.of(int(problems.nodes[0]))
-        cuts = cuts[cuts[:, THETA] != 0]
-        if len(cuts) and len(visited):
-            recent = visited[-max(2, len(visited) // 4) :, own]
-            return recent.mean(axis=0), np.abs(cuts[:, FIRST_SLOPE + own]).mean(axis=0)
+    def terms(self) -> dict[int, ProximalTerm]:
+        """By stage, at the present strength, and with the prices averaged over the nodes."""
+        terms = {}
+        for layer in self.graph.layers:
+            own = layer.steerable
+            found = [each for node in range(layer.nodes) if (each := self._learnt(layer.t, node))]
+            if any(prices.any() for _, prices in found):
+                (centre, prices), table = np.mean(found, axis=0), np.zeros((3, len(layer.state_range)))
+                table[:, own] = centre, layer.state_range[own], self._strength * prices
+                terms[layer.t] = ProximalTerm(*table)
+        return terms
+
+    def solve(self, problems: Problems, term: ProximalTerm) -> Batch:
+        """Decide under one of the `terms`."""
+        own = self.graph.layers[problems.t].steerable
+        return self._solve(problems, term.centre[own], np.tile(term.prices[own], (len(problems.outcomes), 1)))
+
+    def _solve(self, problems: Problems, centre: Array, prices: Array) -> Batch:
+        data, each = distance_data(problems.data, centre, prices), np.arange(len(prices))
+        fan = Fan(problems.fan.noise, data, problems.nodes, problems.fan.probabilities, each)
+        self._solver.share_workers_of(self.graph.solver)
+        return self._solver.solve(Problems(problems.t, problems.states, fan, each), base.DECISIONS)
+
+    def _learnt(self, t: int, node: int) -> tuple[Array, Array] | None:
+        """The centre, and each state's usual marginal value, once there are cuts."""
+        own, value_function = self.graph.layers[t].steerable, self.graph.value_functions[t]
+        cuts, visited = value_function.cuts.of(node), value_function.visited
+        recent, optimality = visited[-max(2, len(visited) // 4) :], cuts[:, THETA]
+        if not len(recent) or not (count := np.count_nonzero(optimality)):
+            return None
+        sizes = np.abs(cuts[:, FIRST_SLOPE:]) * optimality[:, None]
+        return np.add.reduce(recent)[own] / len(recent), np.add.reduce(sizes)[own] / count
+
+    def _opening(self, problems: Problems) -> tuple[Array, Array] | None:
+        """The very first pass keeps the states where they are."""
+        layer = self.graph.layers[problems.t]
         if self._iterations or layer.next is None:
             return None
+        own = layer.steerable
         lower, upper = layer.limits.lower[own], layer.limits.upper[own]
         same = problems.states.shape[1] == len(layer.state_range)
         centre = problems.states[0, own] if same else (lower + upper) / 2
         return np.clip(centre, lower, upper), np.full(len(own), np.abs(layer.stage.program.split().cost).max())
+
+
+@lru_cache(maxsize=4)  # one stage after another asks for the same
+def _spread(paths: int) -> Array:
+    """A column of each path's factor on the strength."""
+    return 2 - (2 * np.arange(paths)[:, None] + 1) / paths

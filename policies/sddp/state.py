@@ -14,6 +14,7 @@ from stochc.base.arrays import Array
 from stochc.compiler.commitments import Split
 from stochc.compiler.problem import Multistage
 from stochc.policies.sddp.graph import PolicyGraph
+from stochc.policies.sddp.proximal_term import ProximalTerm
 from stochc.policies.sddp.ties import AuditedStates
 
 
@@ -32,6 +33,7 @@ class StageCuts:
 
     `by_node` holds each node's rows of (intercept, 1 or 0 on the future cost, a slope for each of the `states`). They
     were made at the states `visited`, and the cost is also at least `floor`. An optimal policy has `audited` states.
+    One that is far from optimal may decide under a proximal `term`, in the stage's own money.
     """
 
     states: list[str]
@@ -39,6 +41,7 @@ class StageCuts:
     visited: Array
     floor: float = -np.inf
     audited: AuditedStates | None = None
+    term: ProximalTerm | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,9 @@ def _factors(money: float, scale: Array) -> Array:
     return np.concatenate([[money, 1.0], money / scale])
 
 
-def export_cuts(graph: PolicyGraph, audited: Sequence[AuditedStates]) -> list[StageCuts]:
+def export_cuts(
+    graph: PolicyGraph, audited: Sequence[AuditedStates], terms: Mapping[int, ProximalTerm]
+) -> list[StageCuts]:
     money, stages = abs(graph.problem.money), []
     for t, value_function in enumerate(graph.value_functions):
         (names, scale), cuts = _states(graph.problem, t), value_function.cuts
@@ -74,13 +79,17 @@ def export_cuts(graph: PolicyGraph, audited: Sequence[AuditedStates]) -> list[St
         stage = StageCuts(names, by_node, value_function.visited * scale, cuts.floor * money)
         for own in audited[t : t + 1]:
             stage = replace(stage, audited=replace(own, states=own.states * scale, excess=own.excess * money))
+        if term := terms.get(t):
+            stage = replace(
+                stage, term=ProximalTerm(term.centre * scale, term.spans * scale, term.prices * money / scale)
+            )
         stages.append(stage)
     return stages
 
 
-def import_cuts(graph: PolicyGraph, stages: Sequence[StageCuts]) -> list[AuditedStates]:
-    """Add the cuts to the graph, and return the audited states in its scale. Its own floors stay."""
-    money, audited = abs(graph.problem.money), []
+def import_cuts(graph: PolicyGraph, stages: Sequence[StageCuts]) -> tuple[list[AuditedStates], dict[int, ProximalTerm]]:
+    """Add the cuts to the graph, and return the audited states and the terms in its scale. Its own floors stay."""
+    money, audited, terms = abs(graph.problem.money), [], {}
     for t, (value_function, stage) in enumerate(zip(graph.value_functions, stages, strict=True)):
         names, scale = _states(graph.problem, t)
         if len(names) != len(stage.states) or len(stage.by_node) != value_function.layer.nodes:
@@ -93,7 +102,10 @@ def import_cuts(graph: PolicyGraph, stages: Sequence[StageCuts]) -> list[Audited
         value_function.visited = stage.visited[:, order] / scale
         if own := stage.audited:
             audited.append(replace(own, states=own.states[:, order] / scale, excess=own.excess / money))
-    return audited
+        if stage.term:
+            centre, spans, prices = (each[order] for each in stage.term)
+            terms[t] = ProximalTerm(centre / scale, spans / scale, prices * scale / money)
+    return audited, terms
 
 
 def _commitment_names(problem: Multistage) -> list[str]:
