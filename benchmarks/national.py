@@ -115,9 +115,9 @@ def dask():
             n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, processes=True
         ) as cluster:
             began = time.perf_counter()
-            model.solve("sddp", iterations=30, workers=1, scheduler=cluster.scheduler_address if count else None)
+            model.solve("sddp", iterations=60, workers=1, scheduler=cluster.scheduler_address if count else None)
             seconds[count] = time.perf_counter() - began
-        print(f"30 iterations with {count} Dask workers: {seconds[count]:.0f} s", flush=True)
+        print(f"60 iterations with {count} Dask workers: {seconds[count]:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ from stochc.policies.sddp.graph import PolicyGraph
 from stochc.policies.sddp.lattice import Layer
 
 _TRIES = 10
+_REPAYS_COLD_START = 100  # problems in a shard, for a backend that lives by its warm starts
 
 
 class CutUpdate(NamedTuple):
@@ -74,8 +75,10 @@ class ClusterBatchSolver(BatchSolver):
         self._data_version += 1
 
     def share(self, problems: Problems, shards: int, detail: int, relax: bool) -> Batch:
-        if self.useful_shards(problems) < 2:
-            return super().share(problems, shards, detail, relax)
+        if self.backend.keeps_starts:
+            shards = min(shards, len(problems.outcomes) // _REPAYS_COLD_START)
+        if min(shards, self.useful_shards(problems)) < 2:
+            return super().share(problems, max(shards, 1), detail, relax)
         t, layer = problems.t, self.layers[problems.t]
         source = next(each for each in self.layers if each.next == t and each.owns(problems.fan))
         parts = [(part.states, part.fan.numbers[part.outcomes]) for part in problems.split(shards)]

@@ -94,3 +94,12 @@ def test_folds_and_tuning_run_on_a_cluster(tmp_path, cli, address, caplog):
 def test_an_address_that_is_no_address_is_explained(load):
     with pytest.raises(stochc.StochcError, match="cannot reach a Dask scheduler"):
         load(MODEL).solve("sddp", scheduler="nonsense://127.0.0.1")
+
+
+@pytest.mark.slow
+def test_the_tableau_sends_only_batches_that_repay_a_cold_start(load, address):
+    few = load(MODEL.replace("1..300", "1..20")).solve("sddp", backend="tableau", iterations=12, scheduler=address)
+    assert not few._policy.method.backend.counts["messages"]
+    alone, spread = (load(MODEL).solve(backend="tableau", iterations=30, scheduler=each) for each in (None, address))
+    assert spread._policy.method.backend.counts["messages"]
+    assert spread.objective == pytest.approx(alone.objective, rel=1e-2)
