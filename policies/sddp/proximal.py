@@ -41,6 +41,7 @@ class Proximal(Regularisation):
         """The strength is the root of the share by which the bound rose in the second half of the training so far.
 
         It stays high until there have been as many iterations as states, since the bound may not have begun to move.
+        More states leave the cuts more room to err, and call for somewhat more of it.
         """
         self._history += [(iterations, bound)] if np.isfinite(bound) else []
         earlier = [old for when, old in self._history if when <= iterations // 2] or [
@@ -48,7 +49,7 @@ class Proximal(Regularisation):
         ]
         gain = (bound - earlier[-1]) / max(abs(bound), 1e-3) if earlier else 0.0
         self._iterations = iterations
-        self._strength = min(1.0, max(gain**0.5, self.dimension / (self.dimension + iterations)))
+        self._strength = min(1.0, max(gain**0.5 * (self.dimension / 4) ** 0.25, self.dimension / (self.dimension + iterations)))
 
     def forget_stages(self) -> None:
         vars(self).pop("_solver", None)
