@@ -26,6 +26,7 @@ from stochc.dsl.ir import affine
 from stochc.dsl.ir.affine import Affine
 from stochc.dsl.values import Choice, Number, Record, Value
 from stochc.policies.infeasibility.explain import Failure
+from stochc.policies.sddp.controller import StageController
 from stochc.policies.sddp.policy import SDDP
 from stochc.policies.sddp.state import StageCuts
 from stochc.studies.refit import reread
@@ -52,8 +53,9 @@ class Trajectory:
 
 
 def follow(policy: SDDP, path: Array) -> Trajectory:
-    problem = policy.problem
-    controller, state, x = policy.controller(), problem.initial[None], np.zeros((problem.labels.column_count, 1))
+    """Any proximal term is left out, so that the stages and their hours are decided by the same cuts."""
+    problem, controller = policy.problem, StageController(policy.graph, policy.audited, {})
+    state, x = problem.initial[None], np.zeros((problem.labels.column_count, 1))
     controller.begin(None)
     states, cuts = [], []
     for t, (stage, exported) in enumerate(zip(problem.stages, policy.export_state().stages)):

@@ -3,6 +3,7 @@
 A few cuts in many dimensions are nearly flat, so the policy runs to a corner: some reservoirs full and others empty.
 A cut there says little about the states that matter. So forward passes pay for the squared distance from the recent
 trial states, which stands in for the curvature that the cuts lack. Cuts and bounds are never made under that cost.
+A policy that stops short of convergence may keep it: see `deployment`.
 
 At strength 1, a state that is its whole range away from the centre has its marginal value changed by its usual size. So
 the term has no units to choose. The strength falls to zero as the bound settles, so SDDP converges as it does without.
@@ -47,9 +48,9 @@ class Proximal(Regularisation):
         earlier = [old for when, old in self._history if when <= iterations // 2] or [
             old for _, old in self._history[:1]
         ]
-        gain = (bound - earlier[-1]) / max(abs(bound), 1e-3) if earlier else 0.0
-        self._iterations = iterations
-        self._strength = min(1.0, max(gain**0.5 * (self.dimension / 4) ** 0.25, self.dimension / (self.dimension + iterations)))
+        gain = max(bound - earlier[-1], 0.0) / max(abs(bound), 1e-3) if earlier else 0.0
+        settling, opening = gain**0.5 * (self.dimension / 4) ** 0.25, self.dimension / (self.dimension + iterations)
+        self._iterations, self._strength = iterations, min(1.0, max(settling, opening))
 
     def forget_stages(self) -> None:
         vars(self).pop("_solver", None)
